@@ -1,0 +1,1 @@
+"""Group secret keys from the fading channels between three radios."""

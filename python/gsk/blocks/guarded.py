@@ -1,0 +1,76 @@
+"""Failure handling for Python blocks.
+
+GNU Radio lets an exception in a handler kill one thread while the rest runs on, and one in `work()` hang
+`wait()`. A guarded block catches it, reports it once, and ends.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..core.errors import GskError
+from . import pmt_codec, ports
+
+WORK_DONE = -1
+
+_log = logging.getLogger("gsk")
+
+
+class Guarded:
+    """Mixin for any GNU Radio Python block. Call `_guard()` after the block's own `__init__`."""
+
+    name: Callable[[], str]
+    message_port_register_in: Callable[[Any], None]
+    message_port_register_out: Callable[[Any], None]
+    message_port_pub: Callable[[Any, Any], None]
+    set_msg_handler: Callable[[Any, Any], None]
+    to_basic_block: Callable[[], Any]
+
+    def _guard(self, *outputs: str) -> None:
+        self._failure: GskError | None = None
+        self._on_failure: Callable[[GskError], None] = lambda failure: _log.error("%s", failure)
+        for port in (*outputs, ports.ERROR):
+            self.message_port_register_out(pmt.intern(port))
+
+    def _listen(self, port: str, handler: Callable[[Any], None], kind: type | None = None) -> None:
+        """Register an input port. The handler gets a `kind` dataclass, or without one the bare PMT."""
+
+        def guarded_handler(message: Any) -> None:
+            self._attempt(lambda: handler(message if kind is None else pmt_codec.decode(message, kind)))
+
+        # GNU Radio finds a handler on the block by its name.
+        guarded_handler.__name__ = f"_handle_{port}"
+        setattr(self, guarded_handler.__name__, guarded_handler)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded_handler)
+
+    def _publish(self, port: str, record: Any) -> None:
+        self.message_port_pub(pmt.intern(port), pmt_codec.encode(record))
+
+    def _attempt(self, step: Callable[[], int | None]) -> int:
+        """Run a handler's or `work()`'s body. After a failure nothing runs, and the result is WORK_DONE."""
+        if self._failure is None:
+            try:
+                return step() or 0
+            except Exception as error:
+                self._fail(error)
+        return WORK_DONE
+
+    def _fail(self, error: Exception) -> None:
+        cause = str(error) if isinstance(error, GskError) else f"{type(error).__name__}: {error}"
+        self._failure = GskError(f"block {self.name()} failed: {cause}")
+        self._failure.__cause__ = error
+        self.message_port_pub(pmt.intern(ports.ERROR), pmt_codec.from_bytes(str(self._failure).encode()))
+        self._on_failure(self._failure)
+        self.to_basic_block()._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+
+class MessageBlock(Guarded, gr.basic_block):
+    """A guarded block without streams."""
+
+    def __init__(self, name: str, *outputs: str) -> None:
+        gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
+        self._guard(*outputs)

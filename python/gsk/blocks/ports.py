@@ -1,0 +1,13 @@
+"""The names of all message ports."""
+
+ESTIMATES = "estimates"
+HEARD = "heard"
+LEVELS = "levels"
+SYMBOLS = "symbols"
+SUMS = "sums"
+CONTROL_IN = "control_in"
+CONTROL_OUT = "control_out"
+KEYS = "keys"
+REPORT = "report"
+DONE = "done"
+ERROR = "error"

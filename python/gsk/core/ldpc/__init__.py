@@ -1,0 +1,1 @@
+"""Syndrome codes and their decoder."""

@@ -1,0 +1,1 @@
+"""Simulation, replay, sweeps, the audit and plots."""

@@ -1,0 +1,1 @@
+"""Bursts, timing, estimation, and the models of channel and radio."""

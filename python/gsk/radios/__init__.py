@@ -1,0 +1,1 @@
+"""USRP, HackRF, the simulated air and recordings, behind one interface."""
