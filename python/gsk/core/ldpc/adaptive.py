@@ -1,0 +1,123 @@
+"""The rate-adaptive code: a lifted protograph whose checks split in two, one for each further parity bit."""
+
+from bisect import bisect_right
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array, Bits, Floats
+from ..errors import InputError
+from .graph import KNOWN_ZERO, Layer, Propagation, Schedule, soft_values
+from .interface import Code, Decoder, require_length
+from .protograph import Protograph, lift
+
+MIN_FRAME = 64
+MAX_FRAME = 65536
+MAX_ENTROPY = 0.9
+
+_SWEEPS = 300
+_PATIENCE = 8
+_LEAST_GAIN = 0.002
+
+
+def adaptive_code(length: int, entropy: float) -> Code:
+    """The code for frames of this length, where the worse listener has this conditional entropy per bit."""
+    if not MIN_FRAME <= length <= MAX_FRAME:
+        raise InputError(f"a frame has {MIN_FRAME} to {MAX_FRAME} bits, not {length}")
+    if not 0 <= entropy <= MAX_ENTROPY:
+        raise InputError(f"the codes cover conditional entropies from 0 to {MAX_ENTROPY}, not {entropy}")
+    columns = max(4, min(int(3 / max(entropy, 0.004)), length // 8))
+    return _build(int(length), Protograph(0, 0, (columns,), ("1",) * 3))
+
+
+def _ladder(length: int, lowest: int) -> tuple[int, ...]:
+    top = min(length - 1, 4 * lowest + 64)
+    steps = [lowest]
+    while steps[-1] < top:
+        steps.append(min(top, steps[-1] + max(4, min(steps[-1], length - steps[-1]) // 100)))
+    return tuple(steps)
+
+
+class AdaptiveCode:
+    def __init__(self, length: int, protograph: Protograph) -> None:
+        size = -(-length // protograph.visible)
+        self.length = length
+        self.steps = _ladder(length, protograph.sent_rows * size)
+        self._hidden = protograph.hidden
+        self._lifted = lift(protograph, size, -(-self.steps[-1] // size))
+        self.graph = self._lifted.graph
+
+    def first_step(self, entropy: float) -> int:
+        return max(bisect_right(self.steps, (entropy + 0.1 * min(entropy, 1 - entropy)) * self.length) - 1, 0)
+
+    def parity(self, bits: Bits) -> Bits:
+        require_length(bits, self.length, "bits")
+        graph, rows = self.graph, self._lifted.rows
+        word = self.spread(bits.astype(np.uint8), padding=0)
+        for column, row in enumerate(rows[: self._hidden]):
+            (shift,) = (shift for owner, shift in graph.edges[list(row)] if owner == column)
+            word[column] = np.roll(graph.row_parity(word, row), shift)
+        sent = [*rows[self._hidden :], *(split.moved for split in self._lifted.splits)]
+        return np.concatenate([graph.row_parity(word, row) for row in sent])[: self.steps[-1]]
+
+    def decoder(self, llrs: Floats) -> Decoder:
+        require_length(llrs, self.length, "soft values")
+        return _AdaptiveDecoder(self, self.spread(soft_values(llrs), padding=KNOWN_ZERO))
+
+    def spread(self, frame: Array, padding: float) -> Array:
+        """Deals a frame out to the columns, with zeros in the hidden ones. Shape (columns, size).
+
+        Dealing gives every column its share of a stretch of weak soft values, and at most one padded bit.
+        """
+        dealt = np.full((self.graph.size, self.graph.columns - self._hidden), padding, frame.dtype)
+        dealt.ravel()[: self.length] = frame
+        word = np.zeros((self.graph.columns, self.graph.size), frame.dtype)
+        word[self._hidden :] = dealt.T
+        return word
+
+    def gather(self, word: Bits) -> Bits:
+        """The inverse of `spread`."""
+        return word[self._hidden :].T.flatten()[: self.length]
+
+    def layers(self, parity: Bits) -> list[Layer]:
+        """The checks that a prefix of the parity gives. The last split may cover only some lanes."""
+        if not self.steps[0] <= len(parity) <= self.steps[-1]:
+            raise InputError(
+                f"this code takes {self.steps[0]} to {self.steps[-1]} parity bits, not {len(parity)}"
+            )
+        size, rows = self.graph.size, self._lifted.rows
+        free = np.zeros(self._hidden * size, np.uint8)
+        syndromes = np.concatenate([free, parity, np.zeros(-len(parity) % size, np.uint8)]).reshape(-1, size)
+        layers = [Layer(row, range(size), syndrome) for row, syndrome in zip(rows, syndromes, strict=False)]
+        undisclosed = syndromes.size - len(free) - len(parity)
+        for split, syndrome in zip(self._lifted.splits, syndromes[len(rows) :], strict=False):
+            parent = layers[split.parent]
+            lanes = range(size - undisclosed if len(layers) == len(syndromes) - 1 else size)
+            layers[split.parent] = Layer(split.kept, lanes, parent.syndrome ^ syndrome)
+            layers.append(Layer(split.moved, lanes, syndrome))
+            if len(lanes) < size:
+                layers.append(parent._replace(lanes=range(len(lanes), size)))
+        return layers
+
+
+_build = lru_cache(maxsize=64)(AdaptiveCode)
+
+
+class _AdaptiveDecoder:
+    def __init__(self, code: AdaptiveCode, priors: Array) -> None:
+        self._code = code
+        self._priors = priors
+        self._state = Propagation(code.graph, priors)
+        self._converged = False
+
+    @property
+    def guess(self) -> Bits:
+        return self._code.gather(self._state.word)
+
+    def decode(self, parity: Bits) -> Bits | None:
+        schedule = Schedule(self._code.layers(parity))
+        if self._converged:
+            # The last word was wrong, and the messages are all sure of it.
+            self._state = Propagation(self._code.graph, self._priors)
+        self._converged = self._state.run(schedule, _SWEEPS, _PATIENCE, _LEAST_GAIN * len(parity))
+        return self.guess if self._converged else None

@@ -1,0 +1,94 @@
+"""Parity checks built from circulants, and the state of belief propagation on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Bits, Floats, Indices
+
+Row = tuple[int, ...]
+"""The edges of one row of circulants."""
+
+KNOWN_ZERO = 1e4
+"""A soft value that no check can overturn."""
+_STRONGEST_LLR = 15.0
+"""Just under the strongest message, so that checks can mend a bit that was wrongly called certain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Edge e = (column, shift) joins lane i of its row to bit (i + shift) mod `size` of that column."""
+
+    columns: int
+    size: int
+    edges: Indices
+
+    def row_parity(self, word: Bits, row: Row) -> Bits:
+        """The `size` checks of one row, on a word of shape (columns, size)."""
+        columns, shifts = self.edges[list(row)].T
+        doubled = np.tile(word[columns], 2)
+        rotations = np.lib.stride_tricks.sliding_window_view(doubled, self.size, axis=1)
+        return np.bitwise_xor.reduce(rotations[np.arange(len(row)), shifts], axis=0)
+
+
+class Layer(NamedTuple):
+    """Some lanes of one row, with the syndrome of all its lanes."""
+
+    row: Row
+    lanes: range
+    syndrome: Bits
+
+
+class Schedule:
+    """Layers in the order of their update, packed for the kernel."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        degrees = np.array([len(layer.row) for layer in layers], np.int64)
+        ends = np.cumsum(degrees)
+        lanes = np.array([(layer.lanes.start, layer.lanes.stop) for layer in layers], np.int64)
+        self.layers = np.ascontiguousarray(np.column_stack([ends - degrees, ends, lanes]))
+        self.members = np.array([edge for layer in layers for edge in layer.row], np.int64)
+        self.syndrome = np.array([layer.syndrome for layer in layers], np.uint8)
+        self.widest = int(degrees.max())
+
+
+def soft_values(llrs: Floats) -> Array:
+    """LLRs in the kernel's form. One that is not a number says nothing."""
+    bounded = np.clip(llrs, -_STRONGEST_LLR, _STRONGEST_LLR)
+    return np.nan_to_num((bounded / np.log(2)).astype(np.float32), copy=False)
+
+
+class Propagation:
+    """Beliefs and messages, which carry over from one run to the next."""
+
+    def __init__(self, graph: Graph, priors: Array) -> None:
+        self._graph = graph
+        self._beliefs = priors.astype(np.float32).ravel()
+        self._messages = np.zeros(len(graph.edges) * graph.size, np.float32)
+
+    @property
+    def word(self) -> Bits:
+        """Hard decisions, of shape (columns, size)."""
+        return (self._beliefs < 0).view(np.uint8).reshape(self._graph.columns, self._graph.size)
+
+    def run(self, schedule: Schedule, sweeps: int, patience: int, least_gain: float) -> bool:
+        """Sweeps the layers until the syndrome is met (True) or progress stalls."""
+        from .kernels import propagate
+
+        size = self._graph.size
+        return propagate(
+            self._beliefs,
+            self._messages,
+            self._graph.edges,
+            schedule.layers,
+            schedule.members,
+            schedule.syndrome,
+            np.empty(schedule.widest * size, np.float32),
+            np.empty(size, np.float32),
+            np.empty(size, np.uint8),
+            sweeps,
+            patience,
+            least_gain,
+        )
