@@ -1,0 +1,42 @@
+"""The block that turns a node's received samples into channel estimates."""
+
+import numpy as np
+from gnuradio import gr
+
+from ..core.batches import Estimates, HeardSums
+from ..phy.flows import Run
+from ..phy.frame import Frame
+from ..phy.front_end import make_receiver
+from ..phy.signals import Samples, Timing
+from . import ports, radio_ports
+from .guarded import Guarded
+from .streams import ChunkReader
+
+_PORTS = {Estimates: ports.ESTIMATES, HeardSums: ports.HEARD, Timing: radio_ports.TIMING}
+
+
+class channel_estimator(Guarded, gr.sync_block):
+    """Finds the other nodes' bursts in one node's samples, and measures channel and noise.
+
+    Messages out: `estimates` from phases 1 to 3, `heard` from phase 4, and `timing` for the transmitter.
+
+    Args:
+        node: 1, 2 or 3.
+        frame: the settings that all three nodes share.
+        blocks: the length of the run, or 0 for an endless one.
+    """
+
+    def __init__(self, node: int, frame: Frame, blocks: int = 0) -> None:
+        self._receiver = make_receiver(Run(node, frame, blocks))
+        self._reader = ChunkReader(frame.sample_rate)
+        gr.sync_block.__init__(self, name="gsk_channel_estimator", in_sig=[np.complex64], out_sig=None)
+        self._guard(*_PORTS.values())
+
+    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        return self._attempt(lambda: self._receive(input_items[0]))
+
+    def _receive(self, samples: Samples) -> int:
+        for chunk in self._reader.read(self, samples):
+            for event in self._receiver.push(chunk):
+                self._publish(_PORTS[type(event)], event)
+        return len(samples)

@@ -1,0 +1,9 @@
+"""The names of the message ports and stream tags between a node's front end and its radio."""
+
+TIMING = "timing"
+STATUS = "status"
+
+LENGTH_TAG = "packet_len"
+TX_TIME_TAG = "tx_time"
+RX_TIME_TAG = "rx_time"
+TICKET_TAG = "gsk_ticket"

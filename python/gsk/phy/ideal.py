@@ -1,0 +1,208 @@
+"""The paper's radio: one clock, one phase, and h + CN(0, 1/SNR) for each estimate.
+
+The air serves a batch of blocks at a time, first its three pilot slots and then its phase-4 slots, on the
+same channel values. A slot holds (blocks, tones, repeats) samples, and a listener measures its noise from
+the spread of the repeats. Where nobody sends, the samples are exactly zero.
+"""
+
+from collections import defaultdict, deque
+
+import numpy as np
+
+from ..core.arrays import Complexes
+from ..core.batches import NODES, Estimates, HeardSums, peers_of
+from .air import Air
+from .fading import Channel, complex_normal, link_between
+from .flows import NoisePool, Outbox, Run
+from .frame import Frame
+from .signals import Burst, Chunk, Samples, Timing, promise
+
+_REPEATS = 8
+_ORIGIN = 1  # leaves room for the sample that tells a node the time
+
+
+class _Layout:
+    def __init__(self, frame: Frame) -> None:
+        self.shape = (frame.batch, frame.tones, _REPEATS)
+        self.slot = frame.batch * frame.tones * _REPEATS
+        self.parts = 2 if frame.lag else 1
+        self.sum_senders = [node for node in frame.facilitators for _ in range(self.parts)]
+        self.pilots = len(NODES) * self.slot
+        self.period = self.pilots + len(self.sum_senders) * self.slot
+
+    def start(self, batch: int) -> int:
+        return _ORIGIN + batch * self.period
+
+
+class IdealSender:
+    """Turns a node's timing and symbols into bursts."""
+
+    def __init__(self, run: Run, outbox: Outbox) -> None:
+        self._run, self._outbox = run, outbox
+        self._layout = _Layout(run.frame)
+        self._orders: deque[Timing] = deque()
+        self._pilots_sent = False
+
+    def order(self, timing: Timing) -> None:
+        if self._orders and self._orders[0].ticket != timing.ticket:
+            self._orders.clear()
+            self._pilots_sent = False
+        self._orders.append(timing)
+
+    def take(self) -> list[Burst]:
+        """The next bursts, or none while the node must wait."""
+        if not self._orders:
+            return []
+        order, run, layout = self._orders[0], self._run, self._layout
+        run.first_block = order.first_block
+        if not self._pilots_sent:
+            pilots = run.pilots_in(order.block, order.count)
+            if not self._outbox.may_send(pilots):
+                return []
+            self._pilots_sent = True
+            samples = np.ones(len(pilots) * run.frame.tones * _REPEATS, np.complex64)
+            bursts = [Burst(order.start + (run.node - 1) * layout.slot, samples)] if pilots else []
+            return [*bursts, promise(order.start + layout.pilots, order.ticket)]
+        sums = run.sums_in(order.block, order.count)
+        if not self._outbox.has(sums):
+            return []
+        self._orders.popleft()
+        self._pilots_sent = False
+        return [*self._phase4(order, sums), promise(order.quiet_until, order.ticket)]
+
+    def _phase4(self, order: Timing, sums: range) -> list[Burst]:
+        run, layout = self._run, self._layout
+        if not sums or run.node not in run.frame.facilitators:
+            return []
+        symbols = self._outbox.take(sums)[..., None]
+        first = sums.start + run.frame.delay - order.block
+        slots = np.zeros((layout.parts, *layout.shape), np.complex64)
+        slots[0, first : first + len(sums)] = np.isfinite(symbols)
+        slots[-1, first : first + len(sums)] = np.where(np.isfinite(symbols), symbols, 0)
+        start = order.start + layout.pilots + layout.sum_senders.index(run.node) * layout.slot
+        return [Burst(start, slots.ravel())]
+
+
+class IdealReceiver:
+    """Turns a node's samples into estimates, heard sums, and orders for its transmitter."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._layout = _Layout(run.frame)
+        self._samples = np.zeros(self._layout.period, np.complex64)
+        self._expected = (0, -1)
+        self._batch = 0
+        self._pools: dict[tuple[int, bool], NoisePool] = defaultdict(NoisePool)
+        self._pilots: dict[int, tuple[Complexes, float]] = {}
+
+    def push(self, chunk: Chunk) -> list[object]:
+        run, layout = self._run, self._layout
+        events: list[object] = []
+        if (chunk.ticket, chunk.start) != self._expected:
+            self._batch = -((_ORIGIN - chunk.start) // layout.period)
+            run.first_block = self._batch * run.frame.batch
+            events += self._order(chunk.ticket)
+        self._expected = (chunk.ticket, chunk.end)
+        while (origin := layout.start(self._batch)) < chunk.end:
+            low, high = max(chunk.start - origin, 0), min(chunk.end - origin, layout.period)
+            self._samples[low:high] = chunk.samples[origin + low - chunk.start : origin + high - chunk.start]
+            if low < layout.pilots <= high:
+                events += self._estimates()
+            if high < layout.period:
+                break
+            events += self._heard()
+            self._batch += 1
+            events += self._order(chunk.ticket)
+        return events
+
+    def _order(self, ticket: int) -> list[Timing]:
+        run, layout, size = self._run, self._layout, self._run.frame.batch
+        if self._batch * size >= run.end:
+            return []
+        start, end = layout.start(self._batch), layout.start(self._batch + 1)
+        period = layout.period / size
+        return [Timing(self._batch * size, size, start, 0.0, period, 0.0, run.first_block, end, ticket)]
+
+    def _read(self, slot: int, sender: int) -> tuple[Complexes, float]:
+        """A slot's (blocks, tones) values, NaN where nothing was sent, and their noise variance."""
+        repeats = self._samples.reshape(-1, *self._layout.shape)[slot].astype(np.complex128)
+        repeats[repeats[..., 0] == 0] = np.nan
+        pool = self._pools[sender, slot < len(NODES)]
+        return repeats.mean(axis=-1), pool.update(repeats.var(axis=-1, ddof=1) / _REPEATS, _REPEATS - 1)
+
+    def _estimates(self) -> list[Estimates]:
+        run = self._run
+        blocks = run.pilots_in(self._batch * run.frame.batch, run.frame.batch)
+        if not blocks:
+            return []
+        self._pilots = {peer: self._read(peer - 1, peer) for peer in peers_of(run.node)}
+        values = np.stack([values[: len(blocks)] for values, _ in self._pilots.values()], axis=1)
+        noise = np.tile([noise for _, noise in self._pilots.values()], (len(blocks), 1))
+        return [Estimates(blocks.start, values, noise, blocks.stop == run.pilots_end)]
+
+    def _heard(self) -> list[HeardSums]:
+        run, frame = self._run, self._run.frame
+        sums = run.sums_in(self._batch * frame.batch, frame.batch)
+        first = sums.start + frame.delay - self._batch * frame.batch
+        rows = slice(first, first + len(sums))
+        heard = []
+        for sender in frame.facilitators:
+            if sender == run.node or not sums:
+                continue
+            slot = len(NODES) + self._layout.sum_senders.index(sender)
+            channel, channel_noise = self._read(slot, sender) if frame.lag else self._pilots[sender]
+            received, noise = self._read(slot + self._layout.parts - 1, sender)
+            noises = np.full(len(sums), noise), np.full(len(sums), channel_noise)
+            last = sums.stop == run.pilots_end
+            heard.append(HeardSums(sums.start, sender, received[rows], channel[rows], *noises, last))
+        return heard
+
+
+class IdealAir(Air):
+    """Steps alternate between a batch's pilots and its phase 4."""
+
+    def __init__(self, frame: Frame, channel: Channel, seed: int | None) -> None:
+        super().__init__(frame, channel, seed)
+        self._layout = _Layout(frame)
+        self._rng = self._new_rng()
+        self._now = _ORIGIN
+        self._gains = np.empty((0, 3, frame.tones), np.complex128)
+
+    def step(self) -> dict[int, list[Chunk]]:
+        layout, senders = self._layout, self._senders()
+        if self._at_pilots():
+            self._gains = self.fading.next(self.frame.batch)
+        received = {node: np.zeros((len(senders), *layout.shape), np.complex64) for node in NODES}
+        spreads = np.sqrt(self.fading.channel.noise * _REPEATS)
+        for slot, sender in enumerate(senders):
+            sent = self._sent(sender, self._now + slot * layout.slot)
+            for listener in peers_of(sender):
+                link = link_between(sender, listener)
+                noise = spreads[link] * complex_normal(self._rng, *layout.shape)
+                received[listener][slot] = (self._gains[:, link, :, None] * sent + noise) * (sent != 0)
+        start, self._now = self._now, self._now + len(senders) * layout.slot
+        for seat in self._seats.values():
+            seat.bursts = [burst for burst in seat.bursts if burst.start + len(burst.samples) > self._now]
+        return {
+            node: [Chunk(start, received[node].ravel(), seat.ticket)] for node, seat in self._seats.items()
+        }
+
+    def _sent(self, sender: int, start: int) -> Samples:
+        sent = np.zeros(self._layout.slot, np.complex64)
+        for burst in self._seats[sender].bursts if sender in self._seats else ():
+            low, high = max(burst.start, start), min(burst.start + len(burst.samples), start + len(sent))
+            if low < high:
+                sent[low - start : high - start] = burst.samples[low - burst.start : high - burst.start]
+        return sent.reshape(self._layout.shape)
+
+    def _at_pilots(self) -> bool:
+        return (self._now - _ORIGIN) % self._layout.period == 0
+
+    def _senders(self) -> list[int]:
+        return list(NODES) if self._at_pilots() else self._layout.sum_senders
+
+    def _greeting(self, node: int, ticket: int) -> Chunk:
+        return Chunk(self._now - 1, np.zeros(1, np.complex64), ticket)
+
+    def _step_end(self, node: int) -> int:
+        return self._now + len(self._senders()) * self._layout.slot

@@ -1,0 +1,61 @@
+"""What passes between a node's transmitter, its radio and its receiver.
+
+Times are sample counts on the node's own clock.
+
+On a virtual clock the air waits for the nodes. It hands each node that joins a ticket, and the node closes
+each group of bursts with a promise, which quotes that ticket and says until when nothing more will come.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex64]
+
+
+@dataclass(frozen=True)
+class Burst:
+    """Samples to send at `start`, or, with a ticket, the promise that no later burst starts before it."""
+
+    start: int
+    samples: Samples
+    ticket: int = 0
+
+
+def promise(until: int, ticket: int) -> Burst:
+    # A stream can carry no tag without a sample.
+    return Burst(until, np.zeros(1, np.complex64), ticket)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Received samples from `start` on. The ticket is 0 on a real radio."""
+
+    start: int
+    samples: Samples
+    ticket: int = 0
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.samples)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The receiver's order to its transmitter: send blocks `block` to `block + count - 1`."""
+
+    block: int
+    count: int
+    start: int
+    """When `block` starts, with `fraction` of a sample more."""
+    fraction: float
+    period: float
+    """Samples from one block to the next."""
+    offset: float
+    """Node 1's carrier less this node's, in cycles per sample."""
+    first_block: int
+    """Where the node's present flow of estimates begins."""
+    quiet_until: int
+    """No later order starts before this time."""
+    ticket: int
