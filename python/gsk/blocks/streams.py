@@ -17,8 +17,12 @@ _TX_TIME = pmt.intern(radio_ports.TX_TIME_TAG)
 _RX_TIME = pmt.intern(radio_ports.RX_TIME_TAG)
 _TICKET = pmt.intern(radio_ports.TICKET_TAG)
 
-BUFFER_ITEMS = 1 << 17
-"""Each call of a Python block is dear, so its streams get large buffers."""
+
+def widen_outputs(block: Any, ports: int = 1, samples: int = 1 << 17) -> None:
+    """Each call of a Python block is dear, so its streams get large buffers."""
+    for port in range(ports):
+        # The form without a port logs to standard output.
+        block.set_min_output_buffer(port, samples)
 
 
 class TimeTags:

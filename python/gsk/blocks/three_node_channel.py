@@ -11,7 +11,7 @@ from ..phy.frame import Frame
 from ..phy.front_end import make_air
 from ..phy.signals import Samples
 from .guarded import Guarded
-from .streams import BUFFER_ITEMS, BurstReader, StreamWriter
+from .streams import BurstReader, StreamWriter, widen_outputs
 
 
 class three_node_channel(Guarded, gr.basic_block):
@@ -35,7 +35,7 @@ class three_node_channel(Guarded, gr.basic_block):
         streams = [np.complex64] * len(NODES)
         gr.basic_block.__init__(self, name="gsk_three_node_channel", in_sig=streams, out_sig=streams)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_min_output_buffer(BUFFER_ITEMS)
+        widen_outputs(self, len(NODES))
         self._guard()
 
     def set_snr_db(self, snr_db: float | tuple[float, float, float]) -> None:

@@ -14,7 +14,7 @@ from ..phy.front_end import make_sender
 from ..phy.signals import Samples, Timing
 from . import ports, radio_ports
 from .guarded import Guarded
-from .streams import BUFFER_ITEMS, StreamWriter
+from .streams import StreamWriter, widen_outputs
 
 
 class transmitter(Guarded, gr.sync_block):
@@ -36,7 +36,7 @@ class transmitter(Guarded, gr.sync_block):
         self._sender = make_sender(run, self._outbox)
         self._writer = StreamWriter(frame.sample_rate)
         gr.sync_block.__init__(self, name="gsk_transmitter", in_sig=None, out_sig=[np.complex64])
-        self.set_min_output_buffer(BUFFER_ITEMS)
+        widen_outputs(self)
         self._guard()
         self._listen(radio_ports.TIMING, self._sender.order, Timing)
         self._listen(ports.SYMBOLS, self._outbox.add, SumSymbols)
