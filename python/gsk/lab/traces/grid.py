@@ -7,7 +7,6 @@ import numpy as np
 from ...core.arrays import Array, Indices, Mask
 from .names import VERSION_NAME
 from .trace import (
-    EAVESDROPPER_COLUMNS,
     NEEDED,
     NODE_COLUMNS,
     READINGS,
@@ -49,10 +48,15 @@ def build_trace(columns: dict[str, Array], place: Place) -> Trace:
         row_block, row_tone = _row_cells(block, tone, shape, place)
     size = (int(row_block.max()) + 1, int(row_tone.max()) + 1, *shape[1:])
     for name, values in readings.items():
-        grid = np.full(size, np.nan, dtype=values.dtype)
+        grid = np.full(size, _lost_value(values))
         grid[row_block, row_tone] = values
         readings[name] = grid.reshape(size[0], -1)
     return Trace(readings)
+
+
+def _lost_value(like: Array) -> float | complex:
+    """NaN in both parts, or the imaginary part of a lost reading would pass for a sample of zero."""
+    return complex(np.nan, np.nan) if np.iscomplexobj(like) else np.nan
 
 
 def _first(mask: Mask) -> int:
@@ -101,16 +105,16 @@ def _of_one_kind(readings: dict[str, Array]) -> dict[str, Array]:
         if lost.all():
             if name in NEEDED:
                 raise TraceError(f"every reading of {name} is lost (empty or NaN)")
-            readings[name] = np.full(values.shape, np.nan, dtype=complex if is_complex else float)
+            readings[name] = np.full(values.shape, _lost_value(readings[NEEDED[0]]))
         elif np.iscomplexobj(values) == is_complex:
-            values[lost] = np.nan
+            values[lost] = _lost_value(values)
         elif name in NODE_COLUMNS:
             kinds = ("real", "complex") if is_complex else ("complex", "real")
             raise TraceError(
                 f"{name} is {kinds[0]}, but {NEEDED[0]} is {kinds[1]}. "
                 "The nodes' readings must be all complex or all real."
             )
-        elif name in EAVESDROPPER_COLUMNS and not is_complex:
+        elif not is_complex:
             raise TraceError(
                 f"{name} is complex, but the nodes' readings are real. Save its magnitude, in their unit."
             )

@@ -12,6 +12,7 @@ VERSION_NAME = "trace_version"
 _LABELS = ("block", "tone")
 _PARTS = {"_re": ("re", "real", "i"), "_im": ("im", "imag", "imaginary", "q")}
 _UNITS = frozenset({"db", "dbm", "dbfs", "dbw", "mw", "lin", "linear"})
+_CAMEL_HUMP = re.compile("(?<=[a-z])(?=[A-Z])")
 _EAVESDROPPER_WORD = re.compile(r"h?eve\d*|(eave?s?|eves?)drop.*|listener\d*")
 _EAVESDROPPER_SHAPE = re.compile(r"h[\dl]+e|he\d|h[\dl]*e?ate")
 
@@ -135,7 +136,7 @@ def _stray_eavesdropper(unused: Sequence[str]) -> str | None:
     for name in unused:
         plain = _plain(name)
         if (
-            any(map(_EAVESDROPPER_WORD.fullmatch, words(name)))
+            any(map(_EAVESDROPPER_WORD.fullmatch, words(_CAMEL_HUMP.sub(" ", name))))
             or _EAVESDROPPER_SHAPE.match(plain)
             or any(spelling in plain or sorted(spelling) == sorted(plain) for spelling in proper)
             or difflib.get_close_matches(plain[:40], proper, cutoff=0.8)

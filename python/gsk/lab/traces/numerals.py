@@ -13,6 +13,7 @@ _LOST = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null
 _MARKS = {"point": ".", "comma": ","}
 _BETWEEN_CELLS = "\0"
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " "})
+_TYPOGRAPHY |= {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}  # their full-width forms
 _BRACKETS = ("()", "[]", "{}")
 
 _REAL = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
@@ -22,8 +23,9 @@ _NUMBER = re.compile(
 )
 _BARE_UNIT = re.compile(r"j(?<![\d.n]j)")
 _LIKE_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?")
 _THOUSANDS = {
-    mark: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+(?![\d{other}])")
+    mark: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?![\d{other}])")
     for mark, other in (".,", ",.")
 }
 
@@ -93,6 +95,8 @@ class Numerals:
         bracketed = text[0] + text[-1] in _BRACKETS
         text = text[1:-1].strip() if bracketed else text
         cure = "Write NaN, or leave the cell empty, for a lost reading."
+        if _SPACED_THOUSANDS.fullmatch(text):
+            text = re.sub("[ ']", "", text)
         if self._given:
             text = _THOUSANDS[self._given].sub(lambda digits: re.sub(r"\D", "", digits[0]), text)
             if ("," if self._given == "." else ".") in text:

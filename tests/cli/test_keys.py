@@ -1,0 +1,137 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+from gnuradio.gsk.cli.keys import command
+from gnuradio.gsk.core.errors import InputError
+from gnuradio.gsk.core.keys import Key
+from gnuradio.gsk.store import KeyStore
+
+RADIO = Key("a" * 32, b"\xfb" * 32, "radio")
+SIMULATED = Key("b" * 32, b"\x01" * 32, "simulated")
+PENDING = Key("c" * 32, b"\x02" * 32, "radio")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    store = KeyStore(tmp_path / "node1")
+    store.add([RADIO, SIMULATED])
+    store.add_pending([PENDING])
+    return store.folder
+
+
+def run(*arguments):
+    runner = CliRunner()
+    runner.mix_stderr = False  # click before 8.2 mixes the streams
+    return runner.invoke(command, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_the_list_shows_each_state_and_no_key(folder):
+    run(folder, "--take")
+    result = run(folder)
+    assert [line.split() for line in result.stdout.splitlines()[1:4]] == [
+        [RADIO.key_id, "radio", "taken"],
+        [SIMULATED.key_id, "simulated", "available"],
+        [PENDING.key_id, "radio", "pending"],
+    ]
+    assert "fbfb" not in result.stdout + result.stderr
+    assert "not secret" in result.stderr
+
+
+def test_the_json_list_is_one_object(folder):
+    listing = json.loads(run(folder, "--json").stdout)
+    assert listing.pop("keys")[0] == {"key_id": RADIO.key_id, "source": "radio", "state": "available"}
+    assert listing == {"available": 2, "taken": 0, "pending": 1}
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ([], b"fb" * 32 + b"\n"),
+        (["--format", "base64"], b"+/v7" * 10 + b"+/s=\n"),
+        (["--format", "raw"], b"\xfb" * 32),
+    ],
+)
+def test_the_key_alone_goes_to_standard_output(folder, options, expected):
+    result = run(folder, "--take", *options)
+    assert (result.exit_code, result.stdout_bytes) == (0, expected)
+    assert result.stderr == f"key_id: {RADIO.key_id}\n"
+
+
+def test_a_simulated_key_is_taken_by_id_once_and_with_a_warning(folder):
+    first, second = (run(folder, "--take", "--id", "B" * 32) for _ in range(2))
+    assert first.stdout == "01" * 32 + "\n"
+    assert "simulated, so anybody can recompute it" in first.stderr
+    assert (second.exit_code, second.stdout) == (3, "")
+    assert "already taken" in second.stderr
+
+
+def test_no_key_left_is_status_3_with_the_reason(folder):
+    results = [run(folder, "--take") for _ in range(3)]
+    assert [result.exit_code for result in results] == [0, 0, 3]
+    assert "every key was taken (1 pending" in results[2].stderr
+
+
+def test_the_store_is_found_from_its_key_file_or_a_windows_toml(folder):
+    config = folder.parent / "node1.toml"
+    config.write_bytes(b'\xef\xbb\xbfnode = 1\r\nkey_dir = "node1"\r\n[radio]\r\n')
+    for path in (config, folder / "keys.jsonl"):
+        assert RADIO.key_id in run(path).stdout
+
+
+def test_a_node_that_never_ran_has_no_keys_and_nothing_is_made(tmp_path):
+    config = tmp_path / "node1.toml"
+    config.write_text('key_dir = "node1"')
+    assert json.loads(run(config, "--json").stdout)["keys"] == []
+    assert run(config, "--take").exit_code == 3
+    assert list(tmp_path.iterdir()) == [config]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        (".", None, "Name one node, as in: gsk keys .*node1"),
+        ("absent", None, "does not exist"),
+        ("node1/pending.jsonl", None, "not a key store"),
+        ("air.toml", b"snr_db = 20", "no top-level key_dir"),
+        ("broken.toml", b"key_dir = ", "not valid TOML"),
+        ("binary.toml", b"\xff\xfe\x00", "not UTF-8"),
+    ],
+)
+def test_a_path_that_is_no_store_is_refused(folder, name, content, cause):
+    path = folder.parent / name
+    if content:
+        path.write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        run(path)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--id", "a" * 32],
+        ["--format", "raw"],
+        ["--take", "--json"],
+        ["--take", "--id", ""],
+        ["--take", "--id", "d" * 32],
+    ],
+)
+def test_a_bad_option_uses_no_key_up(folder, options):
+    with pytest.raises(InputError):
+        run(folder, *options)
+    assert KeyStore(folder).take() == RADIO
+
+
+def test_raw_bytes_are_not_wasted_on_a_terminal(folder):
+    terminal = pty.openpty()
+    script = "from gnuradio.gsk.cli.keys import command; command()"
+    arguments = [sys.executable, "-c", script, folder, "--take", "--format", "raw"]
+    result = subprocess.run(arguments, stdout=terminal[1], stderr=subprocess.PIPE, text=True, timeout=60)
+    for descriptor in terminal:
+        os.close(descriptor)
+    assert "wasted on a terminal" in result.stderr
+    assert KeyStore(folder).take() == RADIO
