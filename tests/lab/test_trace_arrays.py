@@ -70,6 +70,12 @@ def test_block_and_tone_label_the_rows_of_vectors(read, kind):
 
 
 @every_format
+def test_a_single_tone_may_have_its_label(read, kind):
+    result = read(saved(kind, sample((5, 1)) | {"tone": np.array([915e6])}))
+    assert (result.blocks, result.tones) == (5, 1)
+
+
+@every_format
 def test_names_are_mapped_and_other_arrays_are_ignored(read, kind):
     arrays = sample() | {"settings": np.array([{"gain": 3}], dtype=object)}
     arrays["Mine"] = arrays.pop("h13_at_3")

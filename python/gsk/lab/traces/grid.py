@@ -37,6 +37,8 @@ def build_trace(columns: dict[str, Array], place: Place) -> Trace:
     _check_finite(columns, place)
     readings = _of_one_kind(_joined_parts(columns))
     shape = readings[NEEDED[0]].shape
+    if tone is not None and tone.size == 1 and len(shape) == 1:
+        tone = None  # the label of the only tone
     if len(shape) == 2 and (tone is None or tone.size == shape[1]):
         tone_order = _tone_order(tone)
         row_block, row_tone = _row_cells(_labels("block", block, shape[0], place), None, shape, place)
