@@ -5,13 +5,14 @@ from collections import defaultdict
 
 import numpy as np
 from gnuradio import gr
-from gnuradio.gsk.blocks import ports
+from gnuradio.gsk.blocks import ports, radio_ports
 from gnuradio.gsk.blocks.channel_estimator import channel_estimator
 from gnuradio.gsk.blocks.front_end import connect_front_end
 from gnuradio.gsk.blocks.guarded import MessageBlock
 from gnuradio.gsk.blocks.three_node_channel import three_node_channel
 from gnuradio.gsk.blocks.transmitter import transmitter
 from gnuradio.gsk.core.batches import NODES, Estimates, HeardSums, SumSymbols, peers_of
+from gnuradio.gsk.phy.status import Status
 
 
 def symbols_of(sender, first_block, blocks, tones):
@@ -26,6 +27,7 @@ class Record:
         self.node = node
         self.estimates = []
         self.heard = defaultdict(list)
+        self.statuses = []
 
     def link(self, peer, field="values"):
         column = peers_of(self.node).index(peer)
@@ -53,6 +55,12 @@ class KeySide(MessageBlock):
         self._changed = changed
         self._listen(ports.ESTIMATES, self._on_estimates, Estimates)
         self._listen(ports.HEARD, self._on_heard, HeardSums)
+        self._listen(radio_ports.STATUS, self._on_status, Status)
+
+    def _on_status(self, status):
+        with self._changed:
+            self.record.statuses.append(status)
+            self._changed.notify_all()
 
     def _on_estimates(self, batch):
         with self._changed:
@@ -84,6 +92,7 @@ class Rig:
             connect_front_end(self.graph, sender, estimator)
             self.graph.msg_connect(estimator, ports.ESTIMATES, key_side, ports.ESTIMATES)
             self.graph.msg_connect(estimator, ports.HEARD, key_side, ports.HEARD)
+            self.graph.msg_connect(estimator, radio_ports.STATUS, key_side, radio_ports.STATUS)
             self.graph.msg_connect(key_side, ports.SYMBOLS, sender, ports.SYMBOLS)
         self.records = {node: key_side.record for node, key_side in self._key_sides.items()}
 

@@ -75,7 +75,7 @@ def test_numpy_scalars_serve_as_parameters():
     ("build", "cause"),
     [
         (lambda: transmitter(4, Frame()), "node must be from 1 to 3"),
-        (lambda: transmitter(1, Frame(), blocks=-1), "blocks must be at least 0"),
+        (lambda: transmitter(1, Frame(), blocks=-1), "blocks must be from 0"),
         (lambda: transmitter(1, "ideal"), "must be a Frame"),
         (lambda: Frame(radio="pluto"), "radio must be one of"),
         (lambda: Frame(radio="usrp"), "lag above 0"),

@@ -16,6 +16,8 @@ _LENGTH = pmt.intern(radio_ports.LENGTH_TAG)
 _TX_TIME = pmt.intern(radio_ports.TX_TIME_TAG)
 _RX_TIME = pmt.intern(radio_ports.RX_TIME_TAG)
 _TICKET = pmt.intern(radio_ports.TICKET_TAG)
+_LATE = pmt.intern(radio_ports.LATE_TAG)
+_OVERFLOWS = pmt.intern(radio_ports.OVERFLOWS_TAG)
 
 
 def widen_outputs(block: Any, ports: int = 1, samples: int = 1 << 17) -> None:
@@ -84,14 +86,15 @@ class StreamWriter:
 
     def _tags(self, piece: Burst | Chunk) -> list[tuple[Any, Any]]:
         if isinstance(piece, Burst):
-            tags = [(_LENGTH, pmt.from_long(len(piece.samples))), (_TX_TIME, self._times.encode(piece.start))]
+            times = [(_TX_TIME, self._times.encode(piece.start))]
+            numbers = [(_LENGTH, len(piece.samples)), (_TICKET, piece.ticket)]
         else:
-            follows = (piece.ticket, piece.start) == self._expected
+            times, numbers = [], [(_LATE, piece.late), (_OVERFLOWS, piece.overflows)]
+            if (piece.ticket, piece.start) != self._expected:
+                times.append((_RX_TIME, self._times.encode(piece.start)))
+                numbers.append((_TICKET, piece.ticket))
             self._expected = (piece.ticket, piece.end)
-            if follows:
-                return []
-            tags = [(_RX_TIME, self._times.encode(piece.start))]
-        return [*tags, (_TICKET, pmt.from_long(piece.ticket))] if piece.ticket else tags
+        return times + [(key, pmt.from_long(number)) for key, number in numbers if number]
 
 
 class BurstReader:
@@ -126,11 +129,11 @@ class BurstReader:
                 f"{radio_ports.TX_TIME_TAG}. Connect a transmitter to it directly."
             )
         samples = np.empty(pmt.to_long(length), np.complex64)
-        return Burst(self._times.decode(time), samples, _ticket(tags))
+        return Burst(self._times.decode(time), samples, _number(tags, radio_ports.TICKET_TAG))
 
 
 class ChunkReader:
-    """Splits one input at its `rx_time` tags. A stream without them starts at time 0."""
+    """Splits one input at its tags. A stream without `rx_time` starts at time 0."""
 
     def __init__(self, sample_rate: float) -> None:
         self._times = TimeTags(sample_rate)
@@ -139,17 +142,18 @@ class ChunkReader:
     def read(self, block: Any, samples: Samples) -> list[Chunk]:
         """Views of `samples`, valid until `work()` returns."""
         tags = _tags_by_index(block, 0, len(samples))
-        stamps = {index: found for index, found in tags.items() if radio_ports.RX_TIME_TAG in found}
-        starts = sorted({0, *stamps})
+        starts = sorted({0, *tags})
         chunks = []
         for low, high in zip(starts, [*starts[1:], len(samples)], strict=True):
-            if low in stamps:
-                self._next = self._times.decode(stamps[low][radio_ports.RX_TIME_TAG])
-                self._ticket = _ticket(stamps[low])
-            chunks.append(Chunk(self._next, samples[low:high], self._ticket))
+            found = tags.get(low, {})
+            if radio_ports.RX_TIME_TAG in found:
+                self._next = self._times.decode(found[radio_ports.RX_TIME_TAG])
+                self._ticket = _number(found, radio_ports.TICKET_TAG)
+            late, overflows = _number(found, radio_ports.LATE_TAG), _number(found, radio_ports.OVERFLOWS_TAG)
+            chunks.append(Chunk(self._next, samples[low:high], self._ticket, late, overflows))
             self._next += high - low
         return chunks
 
 
-def _ticket(tags: dict[str, Any]) -> int:
-    return pmt.to_long(tags[radio_ports.TICKET_TAG]) if radio_ports.TICKET_TAG in tags else 0
+def _number(tags: dict[str, Any], key: str) -> int:
+    return pmt.to_long(tags[key]) if key in tags else 0

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.errors import InputError
 from .checks import whole
 from .fading import Channel, Fading
 from .frame import Frame
@@ -30,8 +29,6 @@ class Air(ABC):
     """
 
     def __init__(self, frame: Frame, channel: Channel, seed: int | None) -> None:
-        if not isinstance(frame, Frame) or not isinstance(channel, Channel):
-            raise InputError("the air needs a Frame and a Channel")
         self.frame = frame
         self._seeds = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0, 2**128))
         self.fading = Fading(channel, frame.tones, self._new_rng())

@@ -20,7 +20,8 @@ class Run:
             raise InputError(f"frame must be a Frame, not {frame!r}")
         self.node = whole("node", node, 1, 3)
         self.frame = frame
-        self.pilots_end = whole("blocks", blocks, 0) or 2**62
+        self.finite = whole("blocks", blocks, 0, 2**35) > 0
+        self.pilots_end = int(blocks) or 2**62
         self.end = self.pilots_end + frame.delay
         self.first_block = 0
 
@@ -58,8 +59,7 @@ class Outbox:
 
     def may_send(self, pilots: range) -> bool:
         """The window ends on a whole batch, so that when `done` moves has no effect on any boundary."""
-        frame = self._run.frame
-        limit = max(self.done, self._run.first_block) + self._window + max(frame.delay - frame.lag, 0)
+        limit = max(self.done, self._run.first_block) + self._window + 2 * self._run.frame.turnaround
         return not pilots or not self._window or pilots.start < limit
 
     def has(self, sums: range) -> bool:

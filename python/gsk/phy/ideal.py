@@ -10,12 +10,14 @@ from collections import defaultdict, deque
 import numpy as np
 
 from ..core.arrays import Complexes
-from ..core.batches import NODES, Estimates, HeardSums, peers_of
+from ..core.batches import NODES, HeardSums, peers_of
 from .air import Air
+from .collector import Collector
 from .fading import Channel, complex_normal, link_between
 from .flows import NoisePool, Outbox, Run
 from .frame import Frame
 from .signals import Burst, Chunk, Samples, Timing, promise
+from .status import Monitor
 
 _REPEATS = 8
 _ORIGIN = 1  # leaves room for the sample that tells a node the time
@@ -93,7 +95,8 @@ class IdealReceiver:
         self._expected = (0, -1)
         self._batch = 0
         self._pools: dict[tuple[int, bool], NoisePool] = defaultdict(NoisePool)
-        self._pilots: dict[int, tuple[Complexes, float]] = {}
+        self._collector = Collector(run, 0)
+        self._monitor = Monitor(run.node)
 
     def push(self, chunk: Chunk) -> list[object]:
         run, layout = self._run, self._layout
@@ -101,6 +104,7 @@ class IdealReceiver:
         if (chunk.ticket, chunk.start) != self._expected:
             self._batch = -((_ORIGIN - chunk.start) // layout.period)
             run.first_block = self._batch * run.frame.batch
+            self._collector = Collector(run, run.first_block)
             events += self._order(chunk.ticket)
         self._expected = (chunk.ticket, chunk.end)
         while (origin := layout.start(self._batch)) < chunk.end:
@@ -121,7 +125,7 @@ class IdealReceiver:
             return []
         start, end = layout.start(self._batch), layout.start(self._batch + 1)
         period = layout.period / size
-        return [Timing(self._batch * size, size, start, 0.0, period, 0.0, run.first_block, end, ticket)]
+        return [Timing(self._batch * size, size, start, period, 0.0, False, run.first_block, end, ticket)]
 
     def _read(self, slot: int, sender: int) -> tuple[Complexes, float]:
         """A slot's (blocks, tones) values, NaN where nothing was sent, and their noise variance."""
@@ -130,32 +134,26 @@ class IdealReceiver:
         pool = self._pools[sender, slot < len(NODES)]
         return repeats.mean(axis=-1), pool.update(repeats.var(axis=-1, ddof=1) / _REPEATS, _REPEATS - 1)
 
-    def _estimates(self) -> list[Estimates]:
-        run = self._run
-        blocks = run.pilots_in(self._batch * run.frame.batch, run.frame.batch)
-        if not blocks:
-            return []
-        self._pilots = {peer: self._read(peer - 1, peer) for peer in peers_of(run.node)}
-        values = np.stack([values[: len(blocks)] for values, _ in self._pilots.values()], axis=1)
-        noise = np.tile([noise for _, noise in self._pilots.values()], (len(blocks), 1))
-        return [Estimates(blocks.start, values, noise, blocks.stop == run.pilots_end)]
+    def _estimates(self) -> list[object]:
+        collector = self._collector
+        for peer in peers_of(self._run.node):
+            values, noise = self._read(peer - 1, peer)
+            collector.put(collector.block, peer - 1, values[:, None], noise)
+        estimates = collector.estimates()
+        return (
+            [estimates, self._monitor.report(len(estimates.values), estimates, True, 1.0)]
+            if estimates
+            else []
+        )
 
     def _heard(self) -> list[HeardSums]:
-        run, frame = self._run, self._run.frame
-        sums = run.sums_in(self._batch * frame.batch, frame.batch)
-        first = sums.start + frame.delay - self._batch * frame.batch
-        rows = slice(first, first + len(sums))
-        heard = []
-        for sender in frame.facilitators:
-            if sender == run.node or not sums:
-                continue
-            slot = len(NODES) + self._layout.sum_senders.index(sender)
-            channel, channel_noise = self._read(slot, sender) if frame.lag else self._pilots[sender]
-            received, noise = self._read(slot + self._layout.parts - 1, sender)
-            noises = np.full(len(sums), noise), np.full(len(sums), channel_noise)
-            last = sums.stop == run.pilots_end
-            heard.append(HeardSums(sums.start, sender, received[rows], channel[rows], *noises, last))
-        return heard
+        parts = self._layout.parts
+        for index, sender in enumerate(self._run.frame.facilitators):
+            if sender != self._run.node:
+                read = [self._read(len(NODES) + index * parts + part, sender) for part in range(parts)]
+                values = np.stack([read[0][0], read[-1][0]], axis=1)
+                self._collector.put(self._collector.block, len(NODES) + index, values, read[-1][1])
+        return self._collector.close()
 
 
 class IdealAir(Air):

@@ -35,6 +35,10 @@ class Chunk:
     start: int
     samples: Samples
     ticket: int = 0
+    late: int = 0
+    """Bursts that the radio has dropped since the last chunk."""
+    overflows: int = 0
+    """Overflows since the last chunk on a HackRF, where a gap in time does not show one."""
 
     @property
     def end(self) -> int:
@@ -48,12 +52,13 @@ class Timing:
     block: int
     count: int
     start: int
-    """When `block` starts, with `fraction` of a sample more."""
-    fraction: float
+    """When `block` starts."""
     period: float
     """Samples from one block to the next."""
     offset: float
     """Node 1's carrier less this node's, in cycles per sample."""
+    silent: bool
+    """The node has lost node 1's timing, and must not send."""
     first_block: int
     """Where the node's present flow of estimates begins."""
     quiet_until: int

@@ -1,0 +1,83 @@
+"""Finds bursts whose time and carrier are unknown.
+
+The sync repeats every symbol. That shows where a burst is, and its carrier offset up to a whole bin. The whole
+bins and the exact time are those at which the header decodes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..core.arrays import Array
+from . import header, waveform
+from .signals import Samples
+from .waveform import BINS, SYMBOL
+
+MAX_BINS_OFF = 2
+OVERLAP = 2 * waveform.LONGEST
+"""Successive searches must share this many samples for none to miss a burst."""
+
+_REPEATS = 4
+_LIKENESS = 0.6
+_MOST_CANDIDATES = 12  # bounds the work when an interferer looks like a sync
+_TAPER = np.hanning(SYMBOL + 1)[:-1].astype(np.float32)  # keeps DC and a bare carrier out of the band
+_HEADER_START = waveform.SYNC + waveform.TONE_SECTION
+_SPAN = _HEADER_START + waveform.HEADER + 4 * SYMBOL
+_PHASE_GUESSES = np.exp(1j * np.array([0, -0.5, 0.5]))
+
+
+@dataclass(frozen=True)
+class Sighting:
+    header: header.Header
+    position: int
+    """The index of the sync's first sample."""
+    offset: float
+    """Cycles per sample."""
+
+
+def find_pilots(samples: Samples) -> Iterator[Sighting]:
+    """The pilot bursts that are strong enough to decode, in order of time."""
+    symbols = samples[: len(samples) // SYMBOL * SYMBOL].reshape(-1, SYMBOL)
+    band = fft.fft(symbols * _TAPER, overwrite_x=True)[
+        :, BINS[0] - MAX_BINS_OFF : BINS[-1] + MAX_BINS_OFF + 1
+    ]
+    products = _moving_sum(np.einsum("sb,sb->s", band[1:], band[:-1].conj()), _REPEATS - 1)
+    energy = _moving_sum(np.einsum("sb,sb->s", band, band.conj()).real, _REPEATS) * (1 - 1 / _REPEATS)
+    strength = np.abs(products)
+    edges = np.flatnonzero(np.diff(strength > _LIKENESS * energy, prepend=False, append=False))
+    for low, high in edges.reshape(-1, 2)[:_MOST_CANDIDATES]:
+        # The lead-in repeats too, so the sync is where the strong part of the run ends.
+        run = strength[low:high]
+        index = int(low + np.flatnonzero(run >= 0.8 * run.max())[-1])
+        start = (index - 1) * SYMBOL
+        if 0 <= start <= len(samples) - _SPAN:
+            sighting = _decode(samples[start : start + _SPAN], start, float(np.angle(products[index])))
+            if sighting:
+                yield sighting
+
+
+def _moving_sum(values: Array, length: int) -> Array:
+    return sliding_window_view(values, length).sum(axis=1)
+
+
+def _decode(samples: Samples, start: int, phase_step: float) -> Sighting | None:
+    """`samples` begins one symbol before the repeats that turn by `phase_step`."""
+    for whole_bins in sorted(range(-MAX_BINS_OFF, MAX_BINS_OFF + 1), key=abs):
+        offset = (whole_bins + phase_step / (2 * np.pi)) / SYMBOL
+        centred = samples * waveform.turn(-offset * np.arange(len(samples)))
+        repeats = centred[SYMBOL : _REPEATS * SYMBOL].reshape(-1, SYMBOL)
+        channel = fft.fft(repeats.sum(axis=0))[BINS] * waveform.SYNC_BINS.conj()
+        delay = int(np.abs(fft.ifft(channel, SYMBOL)).argmax())
+        channel = channel * np.exp(2j * np.pi * BINS * delay / SYMBOL)
+        positions = delay + SYMBOL * np.arange(-1, 3)
+        firsts = (
+            positions[:, None] + _HEADER_START + waveform.HEADER_GUARD + waveform.HEADER_SYMBOL * np.arange(4)
+        )
+        points = fft.fft(sliding_window_view(centred, SYMBOL)[firsts])[..., BINS] * channel.conj()
+        guesses = waveform.header_soft_bits(_PHASE_GUESSES[:, None, None, None] * points)
+        if found := header.decode(guesses.reshape(-1, 64)):
+            return Sighting(found[1], start + int(positions[found[0] % len(positions)]), offset)
+    return None
