@@ -1,20 +1,22 @@
 """The rate-adaptive code: a lifted protograph whose checks split in two, one for each further parity bit."""
 
 from bisect import bisect_right
-from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Array, Bits, Floats
 from ..errors import InputError
+from .family import FAMILY
 from .graph import KNOWN_ZERO, Layer, Propagation, Schedule, soft_values
 from .interface import Code, Decoder, require_length
-from .protograph import Protograph, lift
+from .ladder import first_parity, ladder
+from .protograph import Protograph, lift, regular
 
 MIN_FRAME = 64
 MAX_FRAME = 65536
 MAX_ENTROPY = 0.9
 
+_LEAST_SIZE = 8
 _SWEEPS = 300
 _PATIENCE = 8
 _LEAST_GAIN = 0.002
@@ -26,29 +28,31 @@ def adaptive_code(length: int, entropy: float) -> Code:
         raise InputError(f"a frame has {MIN_FRAME} to {MAX_FRAME} bits, not {length}")
     if not 0 <= entropy <= MAX_ENTROPY:
         raise InputError(f"the codes cover conditional entropies from 0 to {MAX_ENTROPY}, not {entropy}")
-    columns = max(4, min(int(3 / max(entropy, 0.004)), length // 8))
-    return _build(int(length), Protograph(0, 0, (columns,), ("1",) * 3))
+    length = int(length)
+    protograph = _choose(length, first_parity(length, entropy))
+    return AdaptiveCode(length, entropy, protograph)
 
 
-def _ladder(length: int, lowest: int) -> tuple[int, ...]:
-    top = min(length - 1, 4 * lowest + 64)
-    steps = [lowest]
-    while steps[-1] < top:
-        steps.append(min(top, steps[-1] + max(4, min(steps[-1], length - steps[-1]) // 100)))
-    return tuple(steps)
+def _choose(length: int, parity: int) -> Protograph:
+    """The design of the most parity that can begin with this much."""
+    for protograph in FAMILY:
+        size = protograph.size_for(length)
+        if size >= _LEAST_SIZE and protograph.sent_rows * size <= parity:
+            return protograph
+    return regular(min(max(3 * length // parity + 1, 4), length // _LEAST_SIZE))
 
 
 class AdaptiveCode:
-    def __init__(self, length: int, protograph: Protograph) -> None:
-        size = -(-length // protograph.visible)
+    def __init__(self, length: int, entropy: float, protograph: Protograph) -> None:
+        size = protograph.size_for(length)
         self.length = length
-        self.steps = _ladder(length, protograph.sent_rows * size)
+        self.steps = ladder(length, entropy, protograph.sent_rows * size)
         self._hidden = protograph.hidden
         self._lifted = lift(protograph, size, -(-self.steps[-1] // size))
         self.graph = self._lifted.graph
 
     def first_step(self, entropy: float) -> int:
-        return max(bisect_right(self.steps, (entropy + 0.1 * min(entropy, 1 - entropy)) * self.length) - 1, 0)
+        return max(bisect_right(self.steps, first_parity(self.length, entropy)) - 1, 0)
 
     def parity(self, bits: Bits) -> Bits:
         require_length(bits, self.length, "bits")
@@ -98,9 +102,6 @@ class AdaptiveCode:
             if len(lanes) < size:
                 layers.append(parent._replace(lanes=range(len(lanes), size)))
         return layers
-
-
-_build = lru_cache(maxsize=64)(AdaptiveCode)
 
 
 class _AdaptiveDecoder:

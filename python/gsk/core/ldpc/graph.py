@@ -60,18 +60,26 @@ def soft_values(llrs: Floats) -> Array:
     return np.nan_to_num((bounded / np.log(2)).astype(np.float32), copy=False)
 
 
+def _kernel_array(size: int) -> Array:
+    from .kernels import OVERRUN
+
+    return np.zeros(size + OVERRUN, np.float32)
+
+
 class Propagation:
     """Beliefs and messages, which carry over from one run to the next."""
 
     def __init__(self, graph: Graph, priors: Array) -> None:
         self._graph = graph
-        self._beliefs = priors.astype(np.float32).ravel()
-        self._messages = np.zeros(len(graph.edges) * graph.size, np.float32)
+        self._beliefs = _kernel_array(priors.size)
+        self._beliefs[: priors.size] = priors.ravel()
+        self._messages = _kernel_array(len(graph.edges) * graph.size)
 
     @property
     def word(self) -> Bits:
         """Hard decisions, of shape (columns, size)."""
-        return (self._beliefs < 0).view(np.uint8).reshape(self._graph.columns, self._graph.size)
+        beliefs = self._beliefs[: self._graph.columns * self._graph.size]
+        return (beliefs < 0).view(np.uint8).reshape(-1, self._graph.size)
 
     def run(self, schedule: Schedule, sweeps: int, patience: int, least_gain: float) -> bool:
         """Sweeps the layers until the syndrome is met (True) or progress stalls."""
@@ -85,8 +93,8 @@ class Propagation:
             schedule.layers,
             schedule.members,
             schedule.syndrome,
-            np.empty(schedule.widest * size, np.float32),
-            np.empty(size, np.float32),
+            _kernel_array(schedule.widest * size),
+            _kernel_array(size),
             np.empty(size, np.uint8),
             sweeps,
             patience,

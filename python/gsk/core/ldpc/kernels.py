@@ -10,8 +10,12 @@ from numpy import float32, int32, uint64
 from ..arrays import Array, Bits, Indices
 from ..jit import helper, kernel
 
+OVERRUN = 16
+"""Spare elements that each float array needs at its end."""
 _ALMOST_ONE = float32(1 - 2.0**-22)
 """Starts each check's product, which bounds a message at 23 (16 nats)."""
+_UNIT = 4096
+"""Progress is summed in integers, which may be reordered into vectors."""
 _SQRT_HALF_BITS = 0x3F3504F3
 
 
@@ -37,13 +41,19 @@ def _log2(ratio: float32) -> float32:
 
 
 @helper
+def _whole_vectors(count: int) -> uint64:
+    """The loops below run on to here and discard the excess, which is far quicker than a scalar tail."""
+    return uint64((count + OVERRUN - 1) & -OVERRUN)
+
+
+@helper
 def _listen(arrays: tuple[Array, ...], bit: int, message: int, slot: int, lane: int, count: int) -> None:
     """Multiplies `count` checks' products by what one run of bits tells them."""
     beliefs, messages, heard, products = arrays
-    for i in range(uint64(count)):
+    for i in range(_whole_vectors(count)):
         value = _tanh_half(beliefs[uint64(bit) + i] - messages[uint64(message) + i])
         heard[uint64(slot) + i] = value
-        product = products[uint64(lane) + i] * value
+        product = products[uint64(lane) + i] * (value if int32(i) < int32(count) else float32(1))
         # Subnormal numbers are slow.
         products[uint64(lane) + i] = np.copysign(max(abs(product), float32(1e-30)), product)
 
@@ -52,11 +62,12 @@ def _listen(arrays: tuple[Array, ...], bit: int, message: int, slot: int, lane: 
 def _answer(arrays: tuple[Array, ...], bit: int, message: int, slot: int, lane: int, count: int) -> None:
     """Sends 2 artanh(product / own factor) back to the same run."""
     beliefs, messages, heard, products = arrays
-    for i in range(uint64(count)):
+    for i in range(_whole_vectors(count)):
         own, product = heard[uint64(slot) + i], products[uint64(lane) + i]
-        value = _log2((own + product) / (own - product))
-        beliefs[uint64(bit) + i] += value - messages[uint64(message) + i]
-        messages[uint64(message) + i] = value
+        old, new = messages[uint64(message) + i], _log2((own + product) / (own - product))
+        new = new if int32(i) < int32(count) else old
+        beliefs[uint64(bit) + i] += new - old
+        messages[uint64(message) + i] = new
 
 
 @helper
@@ -108,9 +119,9 @@ def propagate(
     """
     size = syndrome.shape[1]
     arrays = (beliefs, messages, heard, products)
-    record, record_sweep = -1e30, 0
+    record, record_sweep = -(1 << 62), 0
     for sweep in range(sweeps):
-        progress = 0.0
+        progress = 0
         for layer in range(len(layers)):
             first, last, low, high = layers[layer, 0], layers[layer, 1], layers[layer, 2], layers[layer, 3]
             for lane in range(uint64(low), uint64(high)):
@@ -129,10 +140,10 @@ def propagate(
                         else:
                             _listen(arrays, bit, edge * size + lane, slot, lane, end - lane)
             for lane in range(uint64(low), uint64(high)):
-                progress += products[lane]
+                progress += int32(products[lane] * float32(_UNIT))
         if _meets(beliefs, edges, layers, members, syndrome, odd):
             return True
-        if progress > record + least_gain:
+        if progress > record + least_gain * _UNIT:
             record, record_sweep = progress, sweep
         elif sweep - record_sweep >= patience:
             break

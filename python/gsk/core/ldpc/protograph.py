@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,10 +37,28 @@ class Protograph:
         """The rows that cost parity before any split."""
         return len(self.rows) - self.hidden - self.splits
 
+    def size_for(self, length: int) -> int:
+        """The smallest circulants that hold a frame."""
+        return -(-length // self.visible)
+
     def matrix(self) -> Indices:
         """Edges between each row and each column, after the designed splits."""
         kinds = np.array([[int(digit) for digit in row] for row in self.rows], np.int64)
         return np.repeat(kinds, self.copies, axis=1)
+
+
+def regular(columns: int) -> Protograph:
+    """Three full rows: the design for frames too short, or too clean, for the tuned ones."""
+    return Protograph(0, 0, (columns,), ("1",) * 3)
+
+
+def parse_protographs(table: str) -> tuple[Protograph, ...]:
+    """Paragraphs of the form `hidden splits : copies : rows`."""
+    fields = ([part.split() for part in paragraph.split(":")] for paragraph in table.split("\n\n"))
+    return tuple(
+        Protograph(int(hidden), int(splits), tuple(map(int, copies)), tuple(rows))
+        for (hidden, splits), copies, rows in fields
+    )
 
 
 @dataclass(frozen=True)
@@ -59,6 +78,7 @@ class Lifted:
     splits: tuple[Split, ...]
 
 
+@lru_cache(maxsize=64)
 def lift(protograph: Protograph, size: int, sent_rows: int) -> Lifted:
     """Circulants of this size, and enough splits to reach `sent_rows` rows of parity."""
     matrix = protograph.matrix()
