@@ -1,1 +1,43 @@
-"""Group secret keys from the fading channels between three radios."""
+"""Group secret keys from the fading channels between three radios.
+
+The names listed here are the public API, and the subpackages are private. Each name is imported on first
+use, so that all but the blocks and `simulate` work where GNU Radio is absent.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "1.0.0"
+
+_HOMES = {
+    "Channel": "phy.fading",
+    "GskError": "core.errors",
+    "InputError": "core.errors",
+    "Key": "core.keys",
+    "KeyStore": "store",
+    "Settings": "protocol.settings",
+    "frame_for": "phy.framing",
+    "read_alist": "lab.alist_file",
+    "read_trace": "lab.traces",
+    "replay": "lab.api",
+    "simulate": "lab.api",
+    "channel_estimator": "blocks.channel_estimator",
+    "key_agreement": "blocks.key_agreement",
+    "key_sink": "blocks.key_sink",
+    "map_decoder": "blocks.stages",
+    "node": "blocks.node",
+    "ring_quantiser": "blocks.stages",
+    "sum_encoder": "blocks.stages",
+    "three_node_channel": "blocks.three_node_channel",
+    "transmitter": "blocks.transmitter",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -17,6 +17,13 @@ from . import pmt_codec, ports
 WORK_DONE = -1
 
 _log = logging.getLogger("gsk")
+_alive: set[Any] = set()
+"""A flowgraph holds no Python reference to its blocks, and crashes on one that was collected."""
+
+
+def release(*blocks: "Guarded") -> None:
+    """Let blocks be collected, once their flowgraph has ended for good."""
+    _alive.difference_update(blocks)
 
 
 class Guarded:
@@ -30,6 +37,7 @@ class Guarded:
     to_basic_block: Callable[[], Any]
 
     def _guard(self, *outputs: str) -> None:
+        _alive.add(self)
         self._failure: GskError | None = None
         self._on_failure: Callable[[GskError], None] = lambda failure: _log.error("%s", failure)
         for port in (*outputs, ports.ERROR):

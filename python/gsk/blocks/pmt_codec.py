@@ -32,8 +32,18 @@ def to_bytes(vector: Any) -> bytes:
     return bytes(pmt.u8vector_elements(vector))
 
 
+def to_pdu(data: bytes) -> Any:
+    return pmt.cons(pmt.make_dict(), from_bytes(data))
+
+
+def from_pdu(message: Any) -> bytes:
+    if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
+        raise InputError("expected a PDU of bytes. Check which port feeds this one.")
+    return to_bytes(pmt.cdr(message))
+
+
 def encode(record: Any) -> Any:
-    """A dataclass of numbers, text, bytes and arrays as a PMT dictionary with the same names."""
+    """A dataclass of numbers, text, bytes, arrays and dataclasses as a PMT dictionary with the same names."""
     message = pmt.make_dict()
     for field in dataclasses.fields(record):
         message = pmt.dict_add(message, pmt.intern(field.name), _encode_value(getattr(record, field.name)))
@@ -60,6 +70,8 @@ def decode(message: Any, kind: type[Record]) -> Record:
 def _encode_value(value: Any) -> Any:
     if value is None:
         return pmt.PMT_NIL
+    if dataclasses.is_dataclass(value):
+        return encode(value)
     if isinstance(value, np.ndarray):
         make_vector = _VECTORS[value.dtype.kind][1]
         shape = pmt.init_s32vector(value.ndim, list(value.shape))
@@ -79,6 +91,8 @@ def _decode_value(value: Any, annotation: Any) -> Any:
         return to_bytes(value).decode()
     if annotation in scalars:
         return scalars[annotation](value)
+    if isinstance(annotation, type) and dataclasses.is_dataclass(annotation):
+        return decode(value, annotation)
     if pmt.is_null(value):
         return None
     shape, vector = pmt.s32vector_elements(pmt.car(value)), pmt.cdr(value)

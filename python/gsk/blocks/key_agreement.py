@@ -1,0 +1,111 @@
+"""The block around a node's state machine."""
+
+import logging
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import pmt
+
+from ..core.batches import NODES
+from ..core.checks import whole
+from ..core.keys import Key
+from ..core.randomness import Randomness
+from ..protocol.machine import MACHINE_STREAM, PATIENCE, Event, Machine, Notice, Outgoing, Peers
+from ..protocol.outcome import Inspection, Outcome
+from ..protocol.settings import Settings
+from ..protocol.stages import DecodedSums, Quantised
+from . import pmt_codec, ports
+from .guarded import MessageBlock
+
+_TICK = "tick"
+_PORTS = {Key: ports.KEYS, Outcome: ports.REPORT, Peers: ports.PEERS, Inspection: ports.INSPECTION}
+
+_log = logging.getLogger("gsk")
+
+
+class key_agreement(MessageBlock):
+    """Takes one node from its levels to keys: consensus, reconciliation, ledger, confirmation, extraction.
+
+    Messages in: `levels`, `sums`, and `control_in` from both peers. Messages out: `control_out` for both
+    peers, `keys`, a `report` for each epoch, `peers` when that changes, and `done` for the transmitter.
+
+    Args:
+        node: 1, 2 or 3.
+        settings: those of all three nodes.
+        source: "radio", "simulated" or "replayed". It is stored with each key.
+        seed: for simulation only. None takes the randomness from the operating system.
+        timeout: seconds of silence after which an epoch is abandoned. 0 waits for ever, which suits
+            three nodes in one flowgraph.
+        shared: further values by name that the three nodes must have in common, such as the frequency.
+        inspect: also send the node's private levels on `inspection`. Refused on a radio.
+    """
+
+    def __init__(
+        self,
+        node: int,
+        settings: Settings,
+        source: str = "simulated",
+        seed: int | None = None,
+        timeout: int = PATIENCE,
+        shared: Mapping[str, Any] | None = None,
+        inspect: bool = False,
+    ) -> None:
+        self._timeout = whole("timeout", timeout, 0, 3600)
+        rng = Randomness(seed, whole("node", node, 1, len(NODES)), MACHINE_STREAM)
+        self._machine = Machine(
+            node, settings, source, rng, shared=shared, patience=self._timeout or PATIENCE, inspect=inspect
+        )
+        self._done = -1
+        self._ticked = threading.Event()
+        self._stopping = threading.Event()
+        super().__init__("gsk_key_agreement", ports.CONTROL_OUT, ports.DONE, *_PORTS.values())
+        self._listen(ports.LEVELS, self._add, Quantised)
+        self._listen(ports.SUMS, self._add, DecodedSums)
+        self._listen(ports.CONTROL_IN, self._receive)
+        self._listen(_TICK, self._tick)
+
+    def start(self) -> bool:
+        self._stopping = threading.Event()
+        self._post_tick()
+        if self._timeout:
+            threading.Thread(target=self._keep_ticking, args=(self._stopping,), daemon=True).start()
+        return True
+
+    def stop(self) -> bool:
+        self._stopping.set()
+        return True
+
+    def _keep_ticking(self, stopping: threading.Event) -> None:
+        while not stopping.wait(1):
+            # Time that this node spent busy must not count against its peers.
+            if self._ticked.is_set():
+                self._post_tick()
+
+    def _post_tick(self) -> None:
+        self._ticked.clear()
+        self.to_basic_block()._post(pmt.intern(_TICK), pmt.PMT_T)
+
+    def _tick(self, _: Any) -> None:
+        self._emit(self._machine.tick())
+        self._ticked.set()
+
+    def _add(self, batch: Quantised | DecodedSums) -> None:
+        self._emit(self._machine.add(batch))
+
+    def _receive(self, message: Any) -> None:
+        self._emit(self._machine.receive(pmt_codec.from_pdu(message)))
+
+    def _emit(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Outgoing):
+                self.message_port_pub(pmt.intern(ports.CONTROL_OUT), pmt_codec.to_pdu(event.data))
+            elif isinstance(event, Notice):
+                _log.warning("%s", event.text)
+            else:
+                if isinstance(event, Peers) and event.refusal:
+                    _log.error("%s", event.refusal)
+                self._publish(_PORTS[type(event)], event)
+        if self._done != self._machine.first_unfinished:
+            self._done = self._machine.first_unfinished
+            self.message_port_pub(pmt.intern(ports.DONE), pmt.from_long(self._done))

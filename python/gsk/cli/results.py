@@ -1,0 +1,124 @@
+"""What `simulate` and `replay` do with a run: store its keys, and print its report."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..core.batches import NODES
+from ..core.errors import InputError
+from ..core.keys import KEY_BITS
+from ..lab import dump
+from ..lab.report import Run
+from ..protocol.settings import Settings
+from ..store import KeyStore
+from .options import together
+
+NO_KEY_STATUS = 3
+
+output_options = together(
+    click.option(
+        "--out", type=click.Path(path_type=Path), metavar="DIR", help="Store keys in DIR/nodeN/keys.jsonl."
+    ),
+    click.option(
+        "--dump", type=click.Path(path_type=Path), metavar="FILE.npz", help="Save levels, sums and choices."
+    ),
+    click.option("--json", is_flag=True, help="Print the report as one JSON object."),
+)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    out: Path | None
+    dump: Path | None
+    json: bool
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any]) -> "Outputs":
+        return cls(*map(options.pop, ("out", "dump", "json")))
+
+    @property
+    def need_inspections(self) -> bool:
+        return self.dump is not None
+
+    def check(self, settings: Settings, *inputs: Path) -> None:
+        """Refuse now what would fail after the run."""
+        if self.dump:
+            dump.check_dumpable(settings)
+            check_target("--dump", self.dump, *inputs)
+        if self.out:
+            check_folder("--out", self.out)
+        for store in self._stores():
+            store.check_writable()
+
+    def deliver(self, run: Run) -> int:
+        """Returns the exit status."""
+        for store in self._stores():
+            store.add(run.keys)
+        if self.dump:
+            self.dump.parent.mkdir(parents=True, exist_ok=True)
+            dump.write_dump(run, self.dump)
+        report = run.report()
+        for warning in report["warnings"]:
+            click.echo(f"gsk: {warning}", err=True)
+        click.echo(json.dumps(report, indent=2, allow_nan=False) if self.json else self._summary(run, report))
+        if self.json and run.reason:
+            click.echo(f"gsk: no key: {run.reason}", err=True)
+        return 0 if run.keys else NO_KEY_STATUS
+
+    def _stores(self) -> list[KeyStore]:
+        return [KeyStore(self.out / f"node{node}") for node in NODES] if self.out else []
+
+    def _summary(self, run: Run, report: dict[str, Any]) -> str:
+        settings = run.settings
+        lines = [
+            f"{settings.profile}, {settings.links} links, {settings.feature}: "
+            f"{run.blocks:,} blocks, seed {run.seed}"
+        ]
+        if report["raw_mismatch"] is not None:
+            efficiency = report["reconciliation_efficiency"]
+            lines.append(
+                f"kept {report['raw_key_rate']:.2f} of the samples with a guard of {report['guard']}, "
+                f"mismatch {report['raw_mismatch']:.3f}"
+                + (f", reconciliation efficiency {efficiency:.2f}" if efficiency else "")
+            )
+        lines.append("")
+        for name, bits in report["ledger"].items():
+            lines.append(f"  {' ' if name == 'raw' else '-'} {name:<15}{bits:>12,}")
+        lines += [
+            f"  = {'secret':<15}{run.ledger.secret:>12,}   {run.secret_bits / run.blocks:.2f} bits a block",
+            "",
+        ]
+        if 0 < report["epochs_with_secret_bits"] < report["epochs"]:
+            barren = next(outcome for outcome in run.outcomes if not outcome.secret_bits)
+            count = report["epochs"] - report["epochs_with_secret_bits"]
+            lines.append(f"{count} of {report['epochs']} epochs gave nothing: {barren.reason}")
+        if not run.keys:
+            return "\n".join([*lines, f"No key: {run.reason}"])
+        place = (
+            f"stored in {self.out / 'node1'} to node3" if self.out else "not stored (--out DIR stores them)"
+        )
+        keys = f"{len(run.keys):,} keys" if len(run.keys) > 1 else "key"
+        lines.append(f"All three nodes hold the same {keys} of {KEY_BITS} bits, {place}.")
+        lines.append(f"Anybody can recompute a {run.keys[0].source} key: it protects nothing.")
+        return "\n".join(lines)
+
+
+def check_folder(flag: str, folder: Path) -> None:
+    """Whether files can be written in the folder, once it is made."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(f"{flag} needs the folder {folder}, but {existing} is no folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{flag} cannot write in {existing}: no permission")
+
+
+def check_target(flag: str, file: Path, *inputs: Path) -> None:
+    check_folder(flag, file.parent)
+    if file.exists() and not file.is_file():
+        raise InputError(f"{flag} takes the name of a file, and {file} is something else")
+    if file.exists() and any(file.samefile(each) for each in inputs):
+        raise InputError(f"{flag} would overwrite the input {file}")

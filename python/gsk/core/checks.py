@@ -1,0 +1,36 @@
+"""Checks of settings, which arrive as Python or numpy scalars."""
+
+import numbers
+from typing import Any
+
+from .errors import InputError
+
+
+def whole(name: str, value: Any, low: int, high: int = 2**62) -> int:
+    """`value` as an int from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    number = int(value)  # type: ignore[call-overload]
+    if not low <= number <= high:
+        span = f"at least {low}" if high == 2**62 else f"from {low} to {high}"
+        raise InputError(f"{name} must be {span}, not {number}")
+    return number
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    """`value` as a float from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    return float(value)
+
+
+def settle(frozen: Any, **values: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)
+
+
+def one_of(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    return str(value)

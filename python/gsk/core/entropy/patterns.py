@@ -1,0 +1,78 @@
+"""Structure that no linear fit sees. Scores are (blocks, tones, link, dims), NaN where unused."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Floats, Indices
+from ..scores import delayed
+from .evidence import ALARM_SIGMAS, Evidence, dependence, unevenness
+
+
+def cells(quantiles: Floats, size: int) -> Indices:
+    return np.minimum(quantiles * size, size - 1).astype(np.int64)
+
+
+def shape_of_errors(residuals: Floats) -> Evidence:
+    """How far from normal the errors of a fit are. A channel that often holds still makes them peaked."""
+    present = residuals[np.isfinite(residuals)]
+    size = 64 if len(present) > 16_000 else 16
+    return unevenness(cells(ndtr(present), size), size) if len(present) else Evidence()
+
+
+def pair_tables(scores: Floats, listener: Floats) -> Evidence:
+    """For each stream of scores, the most that any one neighbour tells of it.
+
+    `listener` holds (blocks, tones, columns) scores of an eavesdropper's readings.
+    """
+    quantiles = ndtr(scores.reshape(*scores.shape[:2], -1))
+    overheard = list(np.moveaxis(ndtr(listener), 2, 0))
+    streams = list(np.moveaxis(quantiles, 2, 0))
+    total = Evidence()
+    for index, stream in enumerate(streams):
+        neighbours = [delayed(stream, 1), delayed(stream, 2), *streams[:index], *overheard]
+        if stream.shape[1] > 1:
+            neighbours.append(delayed(stream.ravel(), 1).reshape(stream.shape))
+        total += max((_pair(stream, other) for other in neighbours), key=lambda found: found.bits)
+    return total
+
+
+def clustering(scores: Floats) -> Evidence:
+    """Whether groups of four scores fall on each other too often, as where a channel has few states.
+
+    The collision entropy that this measures is never above Shannon's.
+    """
+    quantiles = ndtr(scores).swapaxes(0, 1).ravel()
+    groups = quantiles[: len(quantiles) // 4 * 4].reshape(-1, 4)
+    groups = groups[np.isfinite(groups.sum(axis=1))]
+    most = 0.0
+    for size in (4, 8, 16, 32):
+        _, counts = np.unique(cells(groups, size) @ size ** np.arange(4), return_counts=True)
+        collisions = float((counts * (counts - 1)).sum() / 2)
+        expected = len(groups) * (len(groups) - 1) / 2 / size**4
+        slack = ALARM_SIGMAS * (math.sqrt(expected) + 2)
+        if collisions > expected + slack and expected > 0:
+            most = max(most, len(groups) * math.log((collisions + slack) / expected))
+    return Evidence(2 * most, 0)
+
+
+def spectral_lines(residuals: Floats) -> Evidence:
+    """Memory spread too thinly over the lags to find, from the flatness of each column's spectrum."""
+    columns = residuals.reshape(len(residuals), -1)
+    columns = columns[:, np.isfinite(columns).sum(axis=0) >= 64]
+    if not columns.size:
+        return Evidence()
+    power = np.abs(np.fft.rfft(np.nan_to_num(columns) * np.hanning(len(columns))[:, None], axis=0)[1:-1]) ** 2
+    per_sample = float(-np.log(power / (power.mean(axis=0) + 1e-30) + 1e-12).mean() - np.euler_gamma)
+    # The log of a periodogram bin varies by π²/6, less its mean's share, and the window ties neighbours.
+    slack = ALARM_SIGMAS * math.sqrt(1.5 * (math.pi**2 / 6 - 1) / power.size)
+    return (
+        Evidence((per_sample + slack) * np.isfinite(columns).sum(), 0) if per_sample > slack else Evidence()
+    )
+
+
+def _pair(first: Floats, second: Floats) -> Evidence:
+    both = np.isfinite(first + second)
+    size = int(np.clip(math.sqrt(both.sum() / 16), 2, 24))
+    return dependence(cells(first[both], size), cells(second[both], size)).if_alarm()

@@ -1,0 +1,51 @@
+"""The account that sets the length of the secret."""
+
+from dataclasses import astuple, dataclass
+
+CONFIRMATION_BITS = 64
+MARGIN_BITS = 128
+"""2·log2(1/ε) of the leftover hash lemma, for ε = 2^-64."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """All in bits."""
+
+    raw: int = 0
+    source_deficit: int = 0
+    consensus: int = 0
+    syndrome: int = 0
+    confirmation: int = 0
+    margin: int = 0
+
+    @property
+    def secret(self) -> int:
+        """What is left. At or under zero there is no key."""
+        raw, *charges = astuple(self)
+        return raw - sum(charges)
+
+    def __add__(self, other: "Ledger") -> "Ledger":
+        return Ledger(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+
+@dataclass(frozen=True)
+class SyndromeParts:
+    """What makes up the ledger's `syndrome` line, in bits."""
+
+    parity: int = 0
+    disclosed_planes: int = 0
+    frame_checks: int = 0
+    """Each frame's tag, and the listeners' requests for more parity."""
+    dropped_frames: int = 0
+    """Charged in full, as if disclosed."""
+    calibration: int = 0
+    """The raw bits of the samples that were disclosed to measure the noise."""
+    reports: int = 0
+    """What the nodes said about their links and their need for parity."""
+
+    @property
+    def total(self) -> int:
+        return sum(astuple(self))
+
+    def __add__(self, other: "SyndromeParts") -> "SyndromeParts":
+        return SyndromeParts(*map(sum, zip(astuple(self), astuple(other), strict=True)))

@@ -1,0 +1,66 @@
+"""How well a listener's scores predict the facilitator's, fitted on disclosed samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from .arrays import Floats
+from .quantiser import Quantiser, cell_masses
+
+_LEAST_NOISE = 1e-6
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """Given a listener's score z, the facilitator's is normal with mean √(1-v)·z and variance v.
+
+    logit v = offset + by_hint·hint + by_score·z, where the hint is the log of how noisy conditioning
+    expects the sample to be. A share `outliers` of the samples is unrelated.
+    """
+
+    offset: float
+    by_hint: float = 0.0
+    by_score: float = 0.0
+    outliers: float = 0.0
+
+    def variances(self, scores: Floats, hints: Floats) -> Floats:
+        return np.maximum(expit(self.offset + self.by_hint * hints + self.by_score * scores), _LEAST_NOISE)
+
+    def information(self, scores: Floats, hints: Floats) -> Floats:
+        """About how many bits each score tells of the facilitator's."""
+        return -0.5 * np.log2(self.variances(scores, hints)) * (1 - self.outliers)
+
+    def level_posterior(self, quantiser: Quantiser, scores: Floats, hints: Floats) -> Floats:
+        """(n, M): the belief about the facilitator's level."""
+        variances = self.variances(scores, hints)
+        masses = cell_masses(quantiser.edges, np.sqrt(1 - variances) * scores, np.sqrt(variances))
+        return (1 - self.outliers) * masses + self.outliers * quantiser.prior
+
+
+def fit_noise(theirs: Floats, ours: Floats, hints: Floats) -> NoiseModel:
+    """The most probable model for pairs of scores. Hints have zero mean over the epoch."""
+    unrelated = np.exp(-(theirs**2) / 2)
+    start = np.array([_robust_offset(theirs, ours), 0.0, 0.0, -5.0])
+
+    def model(parameters: Floats) -> NoiseModel:
+        offset, by_hint, by_score, outliers = parameters
+        return NoiseModel(offset, 1 + by_hint, by_score, float(expit(outliers)))
+
+    def cost(parameters: Floats) -> float:
+        candidate = model(parameters)
+        variances = candidate.variances(ours, hints)
+        errors = theirs - np.sqrt(1 - variances) * ours
+        related = np.exp(-(errors**2) / (2 * variances)) / np.sqrt(variances)
+        density = (1 - candidate.outliers) * related + candidate.outliers * unrelated
+        prior = (parameters[1] / 0.4) ** 2 / 2 + (parameters[2] / 0.4) ** 2 / 2
+        return float(prior - np.log(density + 1e-300).sum())
+
+    bounds = [(-14, 8), (-1, 1.5), (-1.5, 1.5), (-11, 3)]
+    return model(minimize(cost, start, method="L-BFGS-B", bounds=bounds).x)
+
+
+def _robust_offset(theirs: Floats, ours: Floats) -> float:
+    variance = np.clip((np.median(np.abs(theirs - ours)) / 0.6745) ** 2, 1e-5, 0.8)
+    return float(np.log(variance / (1 - variance)))

@@ -1,0 +1,37 @@
+"""`gsk simulate` and `gsk replay` as functions."""
+
+import secrets
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..phy.fading import Channel
+from ..protocol.settings import Settings, checked
+from .replay import replay_trace, settings_for_trace
+from .report import Run
+from .traces import Trace, read_trace
+
+
+def some_seed(seed: int | None) -> int:
+    return secrets.randbelow(2**32) if seed is None else seed
+
+
+def simulate(
+    settings: Settings | None = None,
+    channel: Channel | None = None,
+    *,
+    blocks: int = 20_000,
+    seed: int | None = None,
+) -> Run:
+    """Run three nodes and the simulated air in a flowgraph. Without a seed, one is drawn and reported."""
+    from .simulation import simulate_flowgraph
+
+    return simulate_flowgraph(checked(settings or Settings()), channel or Channel(), blocks, some_seed(seed))
+
+
+def replay(trace: Trace | str | Path, *, seed: int | None = None, **settings: Any) -> Run:
+    """Run the protocol on a trace. `settings` are those of `Settings` that the trace does not fix."""
+    if fixed := {"tones", "phase4", "radio"}.intersection(settings):
+        raise InputError(f"a trace fixes {' and '.join(sorted(fixed))}")
+    readings = trace if isinstance(trace, Trace) else read_trace(Path(trace))
+    return replay_trace(readings, settings_for_trace(readings, **settings), some_seed(seed))

@@ -1,0 +1,120 @@
+"""Three nodes and the simulated air in one GNU Radio flowgraph."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..blocks import ports
+from ..blocks.guarded import Guarded, MessageBlock, release
+from ..blocks.node import node as node_block
+from ..blocks.three_node_channel import three_node_channel
+from ..core.batches import NODES, peers_of
+from ..core.checks import whole
+from ..core.errors import GskError
+from ..core.keys import Key
+from ..phy.fading import Channel
+from ..phy.framing import frame_for
+from ..protocol.outcome import Inspection, Outcome
+from ..protocol.settings import Settings
+from .observer import Observer
+from .report import Run
+
+_STALL_SECONDS = 300
+_WATCHED = {ports.KEYS: Key, ports.REPORT: Outcome, ports.INSPECTION: Inspection}
+
+
+def simulate_flowgraph(
+    settings: Settings,
+    channel: Channel,
+    blocks: int,
+    seed: int,
+    *,
+    keep_inspections: bool = False,
+    progress: Callable[[int], object] = lambda blocks: None,
+) -> Run:
+    """`progress` gets the number of blocks that node 1 has measured. A block's failure is raised here."""
+    settings = settings.for_run(whole("blocks", blocks, 1, 2**32))
+    watch = _Watch(Observer(keep_inspections))
+    graph = gr.top_block("gsk_simulation")
+    air = three_node_channel(frame_for(settings), channel, seed)
+    nodes = {
+        node: node_block(node, settings, seed=seed, blocks=blocks, timeout=0, inspect=True) for node in NODES
+    }
+    taps = {node: _Tap(node, watch) for node in NODES}
+    for number, node in nodes.items():
+        graph.connect(node, (air, number - 1))
+        graph.connect((air, number - 1), node)
+        for peer in peers_of(number):
+            graph.msg_connect(node, ports.CONTROL_OUT, nodes[peer], ports.CONTROL_IN)
+        for port in _WATCHED:
+            graph.msg_connect(node, port, taps[number], port)
+    graph.msg_connect(nodes[1], ports.ESTIMATES, taps[1], ports.ESTIMATES)
+
+    parts: list[Guarded] = [air, *taps.values(), *(part for node in nodes.values() for part in node._parts)]
+    for part in parts:
+        part._on_failure = watch.fail
+    graph.start()
+    try:
+        watch.wait(progress)
+    finally:
+        graph.stop()
+        graph.wait()
+        release(*parts)
+    return watch.observer.result(settings, seed)
+
+
+class _Watch:
+    """Carries news from the flowgraph's threads to the one that waits."""
+
+    def __init__(self, observer: Observer) -> None:
+        self.observer = observer
+        self._changed = threading.Condition()
+        self._failure: GskError | None = None
+        self._measured = 0
+        self._stars: dict[int, int] = dict.fromkeys(NODES, 0)
+
+    def add(self, node: int, event: Key | Outcome | Inspection) -> None:
+        with self._changed:
+            self.observer.add(node, event)
+            self._stars[node] += isinstance(event, Inspection)
+            self._changed.notify()
+
+    def measured(self, estimates: Any) -> None:
+        with self._changed:
+            self._measured = pmt.to_long(pmt.dict_ref(estimates, pmt.intern("first_block"), pmt.PMT_NIL))
+            self._changed.notify()
+
+    def fail(self, failure: GskError) -> None:
+        with self._changed:
+            self._failure = self._failure or failure
+            self._changed.notify()
+
+    def wait(self, progress: Callable[[int], object]) -> None:
+        with self._changed:
+            while not self._failure and not self._is_over():
+                if not self._changed.wait(_STALL_SECONDS):
+                    raise GskError(
+                        f"the flowgraph stalled for {_STALL_SECONDS} s after block {self._measured}"
+                    )
+                progress(self._measured)
+        if self._failure:
+            raise self._failure
+
+    def _is_over(self) -> bool:
+        # Each port has its own queue, so the last report can overtake keys and inspections.
+        return self.observer.has_all_keys and all(
+            outcomes and outcomes[-1].last and self._stars[node] >= sum(each.stars for each in outcomes)
+            for node, outcomes in self.observer.outcomes.items()
+        )
+
+
+class _Tap(MessageBlock):
+    def __init__(self, node: int, watch: _Watch) -> None:
+        super().__init__("gsk_observer")
+        for port, kind in _WATCHED.items():
+            self._listen(port, partial(watch.add, node), kind)
+        self._listen(ports.ESTIMATES, watch.measured)

@@ -1,0 +1,101 @@
+"""The two lines of the ledger that facilitators measure on their own samples, and then publish."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import conditioning
+from ..core.arrays import Floats, Mask
+from ..core.batches import NODES
+from ..core.entropy import CAUSES, SourceEstimator, consensus_leak, joint_likeness
+from ..core.scores import rank_scores
+from . import scales
+from .dialogue import Script, Seat, expect
+from .messages import Assessment
+from .sifting import Sifted
+from .stars import link_of
+from .survey import Survey
+
+_CAUSE_BITS = 3
+
+
+@dataclass(frozen=True)
+class Assessed:
+    source_deficit: int
+    cause: str
+    consensus: int
+
+
+def assess(seat: Seat, survey: Survey, stars: list[Sifted], estimator: SourceEstimator) -> Script[Assessed]:
+    """Where sums of all three links are public, every node judges both its links, so each link counts twice.
+
+    No node sees more than two links, and this way every tie between two of them is seen by some node.
+    """
+    settings = seat.settings
+    all_judge = len(stars) > 1 or (settings.links == 3 and settings.on_air)
+    leaks = settings.profile.startswith("paper")
+
+    def own() -> Assessment:
+        lost = np.stack([~survey.present[link_of(seat.node, peer)] for peer in seat.peers], axis=1)
+        deficit = estimator.judge(
+            seat.epoch.own.scores, _published(seat, survey, stars), lost, _overheard(seat)
+        )
+        bits = deficit.bits + (_three_way_tie(survey) if all_judge and seat.node == 1 else 0)
+        cause = deficit.cause if bits < 2 * deficit.bits else "links"
+        leak = _leak(seat, stars[0]) if leaks else 0
+        return Assessment(scales.bound_code(bits), CAUSES.index(cause), scales.bound_code(leak))
+
+    judges = NODES if all_judge else (stars[0].planned.star.facilitator,)
+    said = (yield from seat.hear_all(Assessment, judges, own)).values()
+    worst = max(said, key=lambda each: each.deficit)
+    expect(worst.cause < len(CAUSES), "an assessment names an unknown cause")
+    return Assessed(
+        sum(scales.bound_of(each.deficit) + scales.BOUND_BITS + _CAUSE_BITS for each in said),
+        CAUSES[worst.cause],
+        scales.bound_of(worst.leak) + scales.BOUND_BITS if leaks else 0,
+    )
+
+
+def _published(seat: Seat, survey: Survey, stars: list[Sifted]) -> Mask:
+    """(blocks, peer, tones): this node's cells that are disclosed or are part of a public sum."""
+    if seat.settings.on_air:
+        return np.isfinite(seat.epoch.own.scores).all(axis=-1)
+    public = {link: cells.copy() for link, cells in survey.disclosed.items()}
+    for planned in (sifted.planned for sifted in stars):
+        for index, link in enumerate(planned.star.links):
+            planned.star.rows(public[link], index)[planned.cells] = True
+    return np.stack([public[link_of(seat.node, peer)] for peer in seat.peers], axis=1)
+
+
+def _overheard(seat: Seat) -> Floats:
+    """(blocks, tones, columns): an eavesdropper's readings as they are, and conditioned as ours were."""
+    settings, epoch = seat.settings, seat.epoch
+    columns = [np.zeros((epoch.blocks, settings.tones, 0))]
+    for readings in np.moveaxis(epoch.overheard.readings, 1, 0) if epoch.overheard else ():
+        # Real readings may come in a complex array, beside complex ones.
+        is_complex = np.iscomplexobj(readings) and np.nan_to_num(readings.imag).any()
+        samples = conditioning.feature_of(
+            readings if is_complex else readings.real, settings.dims if is_complex else 1
+        )
+        views = [samples]
+        if settings.conditioning == "fitted":
+            views.append(conditioning.fitted(samples, seat.rng).residuals)
+        for view in views:
+            scores = rank_scores(view.reshape(epoch.blocks, -1)).reshape(view.shape)
+            columns.append(np.broadcast_to(scores, (*scores.shape[:2], settings.dims)))
+    return np.dstack(columns)
+
+
+def _three_way_tie(survey: Survey) -> float:
+    first, second, third = (
+        survey.scores[end].reshape(-1, survey.scores[end].shape[-1]) for end in ((1, 2), (1, 3), (2, 3))
+    )
+    return joint_likeness(np.hstack([first, second]), third) * int(survey.present[2, 3].sum())
+
+
+def _leak(seat: Seat, sifted: Sifted) -> int:
+    decisions = (sifted.votes[0] * 4 + sifted.votes[1]) * 2 + (sifted.chosen == 1)
+    bits = sifted.symbols[sifted.kept].astype(np.uint8)
+    return consensus_leak(
+        sifted.rule.ring, bits, sifted.kept, sifted.sums, decisions, sifted.rule.dims, seat.rng
+    )

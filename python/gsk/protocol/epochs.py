@@ -1,0 +1,100 @@
+"""The epochs that a node holds until it can agree on them. Each is handed out once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from .cutter import Cutter
+from .settings import Settings
+from .stages import DecodedSums, Quantised
+
+_OWN, _OVERHEARD = 0, -1
+"""Flows are named by these, or by the facilitator whose sums they carry."""
+_SPARE_EPOCHS = 10
+
+
+@dataclass(frozen=True)
+class Overheard:
+    """An eavesdropper's readings, where a trace or a simulation has them. They only ever shorten the key."""
+
+    first_block: int
+    readings: Array
+    """(blocks, readings, tones)."""
+    last: bool = False
+
+
+@dataclass(frozen=True)
+class Epoch:
+    own: Quantised
+    heard: dict[int, DecodedSums]
+    overheard: Overheard | None
+
+    @property
+    def blocks(self) -> int:
+        return len(self.own.levels)
+
+
+class EpochBuffer:
+    def __init__(self, node: int, settings: Settings, overhears: bool) -> None:
+        senders = [each for each in settings.facilitators if each != node and settings.airs_sums(each)]
+        flows = [_OWN, *senders, *([_OVERHEARD] if overhears else [])]
+        self._settings = settings
+        self._cutters: dict[int, Cutter[Any]] = {flow: Cutter(settings.epoch_blocks) for flow in flows}
+        self._held: dict[int, dict[int, Any]] = {flow: {} for flow in flows}
+        self._most = _SPARE_EPOCHS + settings.lag // settings.epoch_blocks
+
+    def add(self, batch: Quantised | DecodedSums | Overheard) -> int:
+        """Returns how many of the node's own epochs had to make room."""
+        flow = self._flow_of(batch)
+        cutter, held = self._cutters[flow], self._held[flow]
+        if cutter.jumps(batch):
+            held.clear()
+        held.update((epoch.first_block, epoch) for epoch in cutter.add(batch))
+        surplus = list(held)[: -self._most]
+        for first_block in surplus:
+            del held[first_block]
+        return len(surplus) if flow == _OWN else 0
+
+    @property
+    def first_unfinished(self) -> int:
+        return next(iter(self._held[_OWN]), self._cutters[_OWN].start)
+
+    def first_complete(self) -> int | None:
+        return next(filter(self.is_complete, self._held[_OWN]), None)
+
+    def is_complete(self, first_block: int) -> bool:
+        return all(first_block in held for held in self._held.values())
+
+    def has_missed(self, first_block: int) -> bool:
+        """Whether waiting for this epoch is of no use."""
+        return any(
+            first_block < self._cutters[flow].start and first_block not in held
+            for flow, held in self._held.items()
+        )
+
+    def take(self, first_block: int) -> Epoch:
+        parts = {flow: held[first_block] for flow, held in self._held.items()}
+        self.forget_before(first_block + 1)
+        own, overheard = parts.pop(_OWN), parts.pop(_OVERHEARD, None)
+        return Epoch(own, parts, overheard)
+
+    def forget_before(self, block: int) -> None:
+        for held in self._held.values():
+            for first_block in [each for each in held if each < block]:
+                del held[first_block]
+
+    def _flow_of(self, batch: Quantised | DecodedSums | Overheard) -> int:
+        cell = (self._settings.tones, self._settings.dims)
+        if isinstance(batch, Quantised):
+            flow, fits = _OWN, batch.levels.shape[1:] == (2, *cell)
+        elif isinstance(batch, DecodedSums):
+            flow, fits = batch.sender, batch.sums.shape[1:] == cell
+        else:
+            flow, fits = _OVERHEARD, True
+        if not fits or flow not in self._cutters:
+            raise InputError(
+                f"this node's settings expect no such batch of {type(batch).__name__}. "
+                "Give every block of a node the same node number and settings."
+            )
+        return flow

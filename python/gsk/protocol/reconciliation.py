@@ -1,0 +1,192 @@
+"""Bringing both listeners to the facilitator's symbols, plane by plane, with more parity on request."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..core import ldpc, soft
+from ..core.arrays import Bits, Floats, Indices, Levels
+from ..core.toeplitz import toeplitz_hash
+from . import scales
+from .dialogue import Script, Seat, expect, pack, unpack, unpack_mask
+from .messages import Need, Parity, Plane, Request
+from .stars import Star
+
+TAG_BITS = 16
+_SHORTEST_FRAME = 64
+_FIXED_FRAME = 256
+"""A code of fixed rate groups its words into frames of at least this many bits, which share a tag."""
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    bits: Bits
+    """The coded planes of the frames that all three nodes hold."""
+    symbols: Levels
+    """This node's last word on every symbol, also in dropped frames."""
+    needed: float
+    """Bits that an ideal code would have sent for the frames that were kept."""
+    mismatch: float
+    frames: int
+    lost_frames: int
+
+
+def reconcile(
+    seat: Seat, star: Star, planes: int, symbols: Levels, beliefs: Floats | None
+) -> Script[Reconciled]:
+    """`symbols` are the facilitator's own or a listener's guesses. Only listeners have `beliefs`."""
+    entropies, mismatch = yield from _exchange_needs(seat, star, planes, beliefs)
+    matrix = seat.settings.matrix
+    coded = [entropy <= ldpc.MAX_ENTROPY for entropy in entropies]
+    rows_of_frames = _split(len(symbols), matrix) if any(coded) else []
+    frames = [_Frame(rows, symbols[rows]) for rows in rows_of_frames]
+    alive = frames
+    for plane, entropy in enumerate(entropies):
+        if alive and coded[plane]:
+            for frame in alive:
+                frame.begin(seat, plane, entropy, beliefs)
+            alive = yield from _send_parity(seat, star, alive)
+        elif alive:
+            yield from _disclose(seat, star, plane, alive)
+
+    words = symbols.copy()
+    for frame in frames:
+        words[frame.rows] = frame.symbols
+    kept = sum(len(frame.rows) for frame in alive)
+    seat.charges["parity"] += sum(frame.parity_sent for frame in alive)
+    seat.charges["frame_checks"] += TAG_BITS * sum(coded) * len(alive)
+    seat.charges["disclosed_planes"] += kept * (planes - sum(coded))
+    seat.charges["dropped_frames"] += planes * (len(symbols) - kept)
+    bits = [frame.plane(plane) for frame in alive for plane in range(planes) if coded[plane]]
+    joined = np.concatenate([np.zeros(0, np.uint8), *bits])
+    return Reconciled(joined, words, kept * sum(entropies), mismatch, len(frames), len(frames) - len(alive))
+
+
+def _exchange_needs(
+    seat: Seat, star: Star, planes: int, beliefs: Floats | None
+) -> Script[tuple[list[float], float]]:
+    def own() -> Need:
+        assert beliefs is not None
+        upper_half = beliefs[:, beliefs.shape[1] // 2 :].sum(axis=1)
+        mismatch = np.minimum(upper_half, 1 - upper_half).mean()
+        return Need(tuple(map(scales.share_code, soft.plane_entropies(beliefs))), scales.share_code(mismatch))
+
+    needs = (yield from seat.hear_all(Need, star.listeners, own)).values()
+    expect(all(len(need.entropies) == planes for need in needs), "a listener has other planes")
+    seat.charges["reports"] += len(needs) * (planes + 1) * scales.SHARE_BITS
+    entropies = [scales.share_of(max(need.entropies[plane] for need in needs)) for plane in range(planes)]
+    return entropies, scales.share_of(max(need.mismatch for need in needs))
+
+
+@lru_cache(maxsize=4)
+def _scattered(count: int) -> Indices:
+    """A public order that spreads weak tones and fades evenly over a code's columns."""
+    return np.argsort(np.frombuffer(hashlib.shake_128(b"gsk frames").digest(4 * count), "<u4"), kind="stable")
+
+
+def _split(count: int, matrix: ldpc.ParityMatrix | None) -> list[Indices]:
+    order = _scattered(count)
+    if matrix is None:
+        return np.array_split(order, -(-count // ldpc.MAX_FRAME)) if count >= _SHORTEST_FRAME else []
+    length = matrix.length * -(-_FIXED_FRAME // matrix.length)
+    return list(order[: count - count % length].reshape(-1, length))
+
+
+_fixed_code = lru_cache(maxsize=4)(ldpc.fixed_code)
+
+
+class _Frame:
+    """Some samples, and the state of their current plane."""
+
+    def __init__(self, rows: Indices, symbols: Levels) -> None:
+        self.rows, self.symbols = rows, symbols
+        self.parity_sent = 0
+
+    def plane(self, plane: int) -> Bits:
+        return (self.symbols >> plane & 1).astype(np.uint8)
+
+    def set_plane(self, plane: int, bits: Bits) -> None:
+        self.symbols = self.symbols & ~(1 << plane) | bits.astype(np.int64) << plane
+
+    def begin(self, seat: Seat, plane: int, entropy: float, beliefs: Floats | None) -> None:
+        length, matrix = len(self.rows), seat.settings.matrix
+        code = _fixed_code(matrix, length // matrix.length) if matrix else ldpc.adaptive_code(length, entropy)
+        self._plane = plane
+        self._steps = list(code.steps[code.first_step(entropy) :])
+        self._known = np.zeros(0, np.uint8)
+        self._tag: Bits | None = None
+        seed = hashlib.shake_128(seat.transcript.digest()).digest(-(-(length + TAG_BITS - 1) // 8))
+        self._tag_seed = unpack(seed, length + TAG_BITS - 1)
+        self.solved = beliefs is None
+        if beliefs is None:
+            self._parity = code.parity(self.plane(plane))
+        else:
+            self._decoder = code.decoder(
+                soft.plane_llrs(beliefs, self.rows, plane, self.symbols % (1 << plane))
+            )
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._steps)
+
+    @property
+    def next_length(self) -> int:
+        return self._steps[0] - len(self._known) + (TAG_BITS if self._tag is None else 0)
+
+    def next_bits(self) -> Bits:
+        """At the facilitator."""
+        more = self._parity[len(self._known) : self._steps[0]]
+        return (
+            more if self._tag is not None else np.concatenate([more, self._tag_of(self.plane(self._plane))])
+        )
+
+    def take(self, bits: Bits) -> None:
+        if self._tag is None:
+            bits, self._tag = bits[:-TAG_BITS], bits[-TAG_BITS:]
+        self._known = np.concatenate([self._known, bits])
+        self._steps.pop(0)
+        self.parity_sent += len(bits)
+        if not self.solved:
+            word = self._decoder.decode(self._known)
+            self.solved = word is not None and np.array_equal(self._tag_of(word), self._tag)
+            self.set_plane(self._plane, self._decoder.guess if word is None else word)
+
+    def _tag_of(self, word: Bits) -> Bits:
+        return toeplitz_hash(word, self._tag_seed, TAG_BITS)
+
+
+def _send_parity(seat: Seat, star: Star, frames: list[_Frame]) -> Script[list[_Frame]]:
+    """Rounds of parity until every frame is solved or has none left. Returns the solved ones."""
+    waiting = list(frames)
+    failed: set[_Frame] = set()
+    while waiting:
+        bounds = np.cumsum([frame.next_length for frame in waiting])
+        said = yield from seat.hear(
+            Parity,
+            star.facilitator,
+            lambda: Parity(pack(np.concatenate([each.next_bits() for each in waiting]))),
+        )
+        for frame, bits in zip(
+            waiting, np.split(unpack(said.bits, int(bounds[-1])), bounds[:-1]), strict=True
+        ):
+            frame.take(bits)
+        requests = yield from seat.hear_all(
+            Request, star.listeners, lambda: Request(pack(np.array([not each.solved for each in waiting])))
+        )
+        seat.charges["frame_checks"] += len(requests) * len(waiting)
+        wanted = np.logical_or(*(unpack_mask(each.unsolved, len(waiting)) for each in requests.values()))
+        unsolved = [frame for frame, more in zip(waiting, wanted, strict=True) if more]
+        failed.update(frame for frame in unsolved if not frame.has_more)
+        waiting[:] = [frame for frame in unsolved if frame.has_more]
+    return [frame for frame in frames if frame not in failed]
+
+
+def _disclose(seat: Seat, star: Star, plane: int, frames: list[_Frame]) -> Script[None]:
+    bounds = np.cumsum([len(frame.rows) for frame in frames])
+    said = yield from seat.hear(
+        Plane, star.facilitator, lambda: Plane(pack(np.concatenate([each.plane(plane) for each in frames])))
+    )
+    for frame, bits in zip(frames, np.split(unpack(said.bits, int(bounds[-1])), bounds[:-1]), strict=True):
+        frame.set_plane(plane, bits)

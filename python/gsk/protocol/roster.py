@@ -1,0 +1,86 @@
+"""Which peers a node hears, in which incarnation, and whether their settings are its own."""
+
+import hashlib
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.batches import NODES, peers_of
+from .messages import Hello
+
+
+@dataclass
+class _Peer:
+    hello: Hello
+    silent_ticks: int = 0
+
+
+class Roster:
+    def __init__(self, node: int, incarnation: bytes, settings: dict[str, Any], patience: int) -> None:
+        self._node, self._incarnation, self._patience = node, incarnation, patience
+        self._settings = {name: str(value) for name, value in settings.items()}
+        self._peers: dict[int, _Peer] = {}
+        self._retired: deque[bytes] = deque(maxlen=16)
+        self._beat = 0
+
+    def hello(self, first_unfinished: int) -> Hello:
+        self._beat += 1
+        settings = tuple(f"{name}={value}" for name, value in self._settings.items())
+        return Hello(self._incarnation, self._beat, self.heard, settings, first_unfinished)
+
+    def admit(self, sender: int, hello: Hello) -> bool:
+        """Take note of a peer's Hello, unless it is stale."""
+        if len(hello.heard) != len(NODES) or not hello.incarnation:
+            return False
+        known = self._peers.get(sender)
+        if known and known.hello.incarnation == hello.incarnation:
+            if hello.beat <= known.hello.beat:
+                return False
+        elif known:
+            # A Hello that names our own incarnation cannot be from before our start.
+            if hello.heard[self._node - 1] != self._incarnation or hello.incarnation in self._retired:
+                return False
+            self._retired.append(known.hello.incarnation)
+        self._peers[sender] = _Peer(hello)
+        return True
+
+    def tick(self) -> None:
+        for sender, peer in list(self._peers.items()):
+            peer.silent_ticks += 1
+            if peer.silent_ticks > self._patience:
+                del self._peers[sender]
+
+    @property
+    def heard(self) -> tuple[bytes, ...]:
+        known = {sender: peer.hello.incarnation for sender, peer in self._peers.items()}
+        return tuple((known | {self._node: self._incarnation}).get(node, b"") for node in NODES)
+
+    @property
+    def meeting(self) -> bytes:
+        """Names the three incarnations. It is empty while a peer is silent or has other settings."""
+        if not all(self.heard) or self.refusal:
+            return b""
+        return hashlib.sha256(b"".join(self.heard)).digest()[:12]
+
+    @property
+    def all_hear_all(self) -> bool:
+        return bool(self.meeting) and all(peer.hello.heard == self.heard for peer in self._peers.values())
+
+    @property
+    def refusal(self) -> str:
+        """The settings in which a peer differs, in words, or nothing."""
+        ours = self._settings
+        for sender in peers_of(self._node):
+            if sender in self._peers:
+                theirs = dict(each.partition("=")[::2] for each in self._peers[sender].hello.settings)
+                differences = [
+                    f"{name} is {theirs.get(name, 'unset')} there and {ours.get(name, 'unset')} here"
+                    for name in ours | theirs
+                    if theirs.get(name) != ours.get(name)
+                ]
+                if differences:
+                    return (
+                        f"node {self._node} refuses node {sender}, whose settings differ: "
+                        f"{'; '.join(differences[:8])}. Give all three nodes the same."
+                    )
+        return ""

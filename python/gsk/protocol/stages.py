@@ -1,0 +1,123 @@
+"""What a node does with its samples before any message: quantising, the ring sum, and its decoding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import conditioning, phase4
+from ..core.arrays import Floats, Levels
+from ..core.batches import Estimates, HeardSums, SumSymbols
+from ..core.errors import InputError
+from ..core.quantiser import LOST
+from ..core.randomness import Randomness
+from ..core.stillness import fading_db, reading_powers
+from .cutter import Cutter
+from .settings import Settings
+from .stars import usual_star
+
+QUANTISER_STREAM = 0
+"""With the node's number, the label of its seeded randomness."""
+
+
+@dataclass(frozen=True)
+class Quantised:
+    """One node's samples of its two links. LOST and NaN mark what is missing."""
+
+    first_block: int
+    levels: Levels
+    """(blocks, peer, tones, dims)."""
+    scores: Floats
+    """The same shape: the standard normal values that were quantised."""
+    residuals: Floats
+    """The same shape: the scores before any private randomness went into them."""
+    hints: Floats
+    """(blocks, peer, tones): the log of the expected share of noise, up to a constant."""
+    powers: Floats
+    """(blocks, peer, tones)."""
+    noise: Floats
+    """(blocks, peer), in the unit of `powers`."""
+    last: bool = False
+
+    def is_still(self, peer: int, least_db: float) -> bool:
+        powers = self.powers[:, peer]
+        return bool(np.isfinite(powers).any()) and fading_db(powers, self.noise[:, peer]) < least_db
+
+
+@dataclass(frozen=True)
+class DecodedSums:
+    """One facilitator's sums as a listener decoded them. Arrays are (blocks, tones, dims)."""
+
+    first_block: int
+    sender: int
+    sums: Levels
+    positions: Floats
+    """The equalised symbols, on the axis of levels."""
+    variances: Floats
+    last: bool = False
+
+
+class Quantising:
+    """Estimates in, levels out: batch by batch, or an epoch at a time where the settings need that."""
+
+    def __init__(self, settings: Settings, rng: Randomness) -> None:
+        self._settings, self._rng = settings, rng
+        self._cutter: Cutter[Estimates] = Cutter(settings.epoch_blocks)
+
+    def add(self, batch: Estimates) -> list[Quantised]:
+        shape = (len(batch.values), 2, self._settings.tones)
+        if batch.values.shape != shape or batch.noise.shape != shape[:2]:
+            raise InputError(
+                f"estimates must have the shape (blocks, 2, {shape[2]}) and their noise (blocks, 2), "
+                f"not {batch.values.shape} and {batch.noise.shape}. Do all blocks have the same settings?"
+            )
+        return [
+            self._quantise(each) for each in (self._cutter.add(batch) if self._settings.by_epoch else [batch])
+        ]
+
+    def _quantise(self, batch: Estimates) -> Quantised:
+        settings = self._settings
+        links = []
+        for peer in range(2):
+            samples = conditioning.feature_of(batch.values[:, peer], settings.dims)
+            if settings.conditioning == "nominal":
+                links.append(conditioning.nominal(samples, batch.noise[:, peer]))
+            else:
+                links.append(conditioning.fitted(samples, self._rng))
+        scores = np.stack([link.scores for link in links], axis=1)
+        return Quantised(
+            batch.first_block,
+            settings.cells.levels(scores),
+            scores,
+            np.stack([link.residuals for link in links], axis=1),
+            np.stack([link.hints for link in links], axis=1),
+            np.stack([reading_powers(batch.values[:, peer]) for peer in range(2)], axis=1),
+            batch.noise,
+            batch.last,
+        )
+
+
+def encode_sums(node: int, settings: Settings, batch: Quantised) -> SumSymbols:
+    """Phase 4 at a facilitator: c_sum as symbols of unit mean energy."""
+    ring, star = settings.ring, usual_star(node, settings.links)
+    symbols = np.full((len(batch.levels), settings.tones), np.nan, np.complex128)
+    # A still link would not hide the other one, which a different star may come to need.
+    hidden = settings.links == 2 or not any(batch.is_still(peer, settings.min_fading_db) for peer in range(2))
+    if hidden:
+        first, second = (star.rows(batch.levels[:, link], link) for link in range(2))
+        present = ((first != LOST) & (second != LOST)).all(axis=-1)
+        star.slots(symbols)[present] = ring.to_symbols(ring.add(first, second))[present]
+    return SumSymbols(batch.first_block, symbols, batch.last)
+
+
+def decode_sums(settings: Settings, heard: HeardSums) -> DecodedSums:
+    """Phase 4 at a listener: the MAP decision, and the soft value behind it."""
+    positions, variances = phase4.equalise(
+        settings.ring,
+        settings.dims,
+        heard.received,
+        heard.channel,
+        heard.noise[:, None],
+        heard.channel_noise[:, None],
+    )
+    sums = phase4.map_decode(settings.cells, positions, variances)
+    return DecodedSums(heard.first_block, heard.sender, sums, positions, variances, heard.last)

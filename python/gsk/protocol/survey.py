@@ -1,0 +1,130 @@
+"""The opening of an epoch: what each node has, and how well the two ends of each link agree."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Floats, Mask
+from ..core.batches import NODES, peers_of
+from ..core.quantiser import LOST
+from . import calibration, scales
+from .calibration import View
+from .dialogue import Script, Seat, expect, pack, unpack_mask
+from .messages import Calibration, LinkReport, Presence
+from .stars import Link, link_of
+
+
+@dataclass
+class Survey:
+    """All public and the same at every node, but for `views`."""
+
+    carries_match: bool
+    present: dict[Link, Mask] = field(default_factory=dict)
+    """(blocks, tones): the cells that both ends have."""
+    heard: dict[tuple[int, int], Mask] = field(default_factory=dict)
+    """(blocks,) by (facilitator, listener)."""
+    disclosed: dict[Link, Mask] = field(default_factory=dict)
+    scores: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    """The disclosed scores by (facilitator, listener)."""
+    live: dict[Link, Mask] = field(default_factory=dict)
+    information: dict[Link, int] = field(
+        default_factory=lambda: defaultdict(lambda: 2**scales.INFORMATION_BITS)
+    )
+    still: set[Link] = field(default_factory=set)
+    only_sizes_agree: set[Link] = field(default_factory=set)
+    views: dict[int, View] = field(default_factory=dict)
+    """This node's own, by facilitator."""
+
+
+def survey_links(seat: Seat, carry_id: bytes) -> Script[Survey]:
+    survey = yield from _exchange_presence(seat, carry_id)
+    yield from _disclose(seat, survey)
+    yield from _exchange_reports(seat, survey)
+    return survey
+
+
+def _links_at(seat: Seat, node: int) -> list[tuple[int, int, Link]]:
+    """(index on the peer axis, peer, link) for a node's links in use."""
+    ends = [(index, peer, link_of(node, peer)) for index, peer in enumerate(peers_of(node))]
+    return [end for end in ends if end[2] in seat.settings.links_in_use]
+
+
+def _exchange_presence(seat: Seat, carry_id: bytes) -> Script[Survey]:
+    settings, epoch = seat.settings, seat.epoch
+    shape = (epoch.blocks, 2, settings.tones)
+
+    def own() -> Presence:
+        present, heard, still = np.zeros(shape, bool), np.zeros(shape[:2], bool), np.zeros(2, bool)
+        for index, peer, _ in _links_at(seat, seat.node):
+            present[:, index] = (epoch.own.levels[:, index] != LOST).all(axis=-1)
+            still[index] = epoch.own.is_still(index, settings.min_fading_db)
+            if peer in epoch.heard:
+                heard[:, index] = (epoch.heard[peer].sums != LOST).all(axis=(1, 2))
+        return Presence(seat.rng.octets(16), carry_id, pack(present), pack(heard), pack(still))
+
+    said = yield from seat.hear_all(Presence, NODES, own)
+    survey = Survey(carries_match=len({each.carry_id for each in said.values()}) == 1)
+    for node, each in said.items():
+        present, heard = unpack_mask(each.present, *shape), unpack_mask(each.heard, *shape[:2])
+        for index, peer, link in _links_at(seat, node):
+            survey.present[link] = survey.present.get(link, True) & present[:, index]
+            survey.heard[peer, node] = heard[:, index]
+            if unpack_mask(each.still, 2)[index]:
+                survey.still.add(link)
+            # The verdict on stillness, and whether conditioning gave up the first blocks.
+            seat.charges["reports"] += 2
+    return survey
+
+
+def _disclose(seat: Seat, survey: Survey) -> Script[None]:
+    settings = seat.settings
+    for link, present in survey.present.items():
+        survey.disclosed[link] = calibration.disclosed_cells(present, stride=settings.links - 1)
+
+    def own() -> Calibration:
+        scores, ends = seat.epoch.own.scores, _links_at(seat, seat.node)
+        return Calibration(
+            tuple(
+                calibration.pack_scores(scores[:, index][survey.disclosed[link]]) for index, _, link in ends
+            )
+        )
+
+    said = yield from seat.hear_all(Calibration, settings.facilitators, own)
+    for facilitator, each in said.items():
+        expect(len(each.scores) == 2, "a calibration does not cover two links")
+        for index, listener, link in _links_at(seat, facilitator):
+            scores = calibration.unpack_scores(each.scores[index], survey.disclosed[link], settings.dims)
+            survey.scores[facilitator, listener] = scores
+
+
+def _exchange_reports(seat: Seat, survey: Survey) -> Script[None]:
+    settings, samples = seat.settings, seat.epoch.own
+    with_information = settings.links == 3 or settings.initial_error_rate > 0
+
+    def own() -> LinkReport:
+        live, information, only_sizes = np.zeros((2, settings.tones), bool), [0, 0], np.zeros(2, bool)
+        for index, peer, link in _links_at(seat, seat.node):
+            if peer in settings.facilitators and survey.disclosed[link].any():
+                view = survey.views[peer] = calibration.fit_view(
+                    survey.scores[peer, seat.node],
+                    samples.residuals[:, index],
+                    samples.hints[:, index],
+                    survey.present[link],
+                    fitted=settings.conditioning == "fitted",
+                )
+                live[index], only_sizes[index] = view.live, view.only_sizes_agree
+                information[index] = scales.information_code(view.information) if with_information else 0
+        return LinkReport(pack(live), tuple(information), pack(only_sizes))
+
+    said = yield from seat.hear_all(LinkReport, NODES if settings.links == 3 else NODES[1:], own)
+    for listener, each in said.items():
+        expect(len(each.information) == 2, "a link report does not cover two peers")
+        for index, _, link in _links_at(seat, listener):
+            survey.live[link] = survey.live.get(link, True) & unpack_mask(each.live, 2, settings.tones)[index]
+            survey.information[link] = min(survey.information[link], each.information[index])
+            if unpack_mask(each.only_sizes_agree, 2)[index]:
+                survey.only_sizes_agree.add(link)
+            seat.charges["reports"] += (
+                settings.tones + (settings.dims - 1) + with_information * scales.INFORMATION_BITS
+            )
