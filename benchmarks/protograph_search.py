@@ -1,4 +1,4 @@
-"""Simulated annealing of a protograph, scored by density evolution.
+"""Simulated annealing of a protograph, scored by density evolution. design_family.py runs it.
 
 Density evolution uses the reciprocal channel approximation: a message is the mean m of a Gaussian LLR of
 variance 2m. Means add at a bit. At a check their reciprocals add, where two means are reciprocal if their
@@ -7,7 +7,6 @@ conditional entropies sum to one.
 A design's loss is logit(parity per bit) - logit(highest entropy that it decodes), at the worst of its splits.
 """
 
-import textwrap
 from typing import NamedTuple
 
 import numpy as np
@@ -20,17 +19,9 @@ _LOWEST_OCTAVE, _OCTAVES, _OCTAVE_BITS = -40, 48, 5
 _CONVERGED_MEAN = 45.0
 _MOST_PARALLEL_EDGES = 3
 _MOST_COLUMN_EDGES = 30
+_HEAVIEST_LIGHT_COLUMN = 9
 _WORST_LOSS = 4.0
 _HOT, _COLD = 3e-3, 1e-4
-
-_MODULE = '''"""The tuned protographs, from the most parity to the least. benchmarks/protograph_search.py writes this."""
-
-from .protograph import parse_protographs
-
-FAMILY = parse_protographs("""\\
-{table}
-""")
-'''
 
 
 class Tables(NamedTuple):
@@ -41,23 +32,19 @@ class Tables(NamedTuple):
     reciprocals: Floats
 
 
-class Shape(NamedTuple):
-    sent: int
-    visible: int
-    splits: int
-    hidden: int
-
-
 class Goal(NamedTuple):
+    sent: int
+    """Rows of parity before any split."""
+    visible: int
     hidden: int
-    splits: int
-    sweeps: int
+    splits: int = 2
+    sweeps: int = 36
     """Decoding must finish within these. Fewer give a wider tunnel, which short frames need."""
-    edge_price: float
+    edge_price: float = 0.003
     """The loss that one more edge per bit must save."""
 
 
-def make_tables() -> Tables:
+def _make_tables() -> Tables:
     octave, part = np.divmod(np.arange((_OCTAVES << _OCTAVE_BITS) + 2), 1 << _OCTAVE_BITS)
     means = 2.0 ** (octave + _LOWEST_OCTAVE) * (1 + part / (1 << _OCTAVE_BITS))
     normal = np.linspace(-24, 12, 3001)
@@ -78,7 +65,7 @@ def _reciprocal(mean: float, table: Floats) -> float:
     return table[index] + fraction * (table[index + np.uint64(1)] - table[index])
 
 
-@njit(cache=True)
+@njit
 def _merged(matrix: Indices, goal: Goal, stage: int) -> Indices:
     """The rows after the first `stage` splits."""
     unsplit = len(matrix) - goal.splits
@@ -89,7 +76,7 @@ def _merged(matrix: Indices, goal: Goal, stage: int) -> Indices:
     return rows
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def _converges(rows: Indices, copies: Indices, goal: Goal, channel: float, table: Floats) -> bool:
     """Row by row, as the decoder works."""
     kinds = np.empty(rows.size, np.uint64)
@@ -129,7 +116,7 @@ def _converges(rows: Indices, copies: Indices, goal: Goal, channel: float, table
     return False
 
 
-@njit(cache=True)
+@njit
 def _within(matrix: Indices, copies: Indices, goal: Goal, tables: Tables, loss: float) -> bool:
     for turn in range(goal.splits + 1):
         # The two ends fail most often, so they come first.
@@ -144,7 +131,7 @@ def _within(matrix: Indices, copies: Indices, goal: Goal, tables: Tables, loss: 
     return True
 
 
-@njit(cache=True)
+@njit
 def _loss(matrix: Indices, copies: Indices, goal: Goal, tables: Tables, high: float, step: float) -> float:
     """The least loss, given one that is met."""
     while _within(matrix, copies, goal, tables, high - step):
@@ -157,9 +144,9 @@ def _loss(matrix: Indices, copies: Indices, goal: Goal, tables: Tables, high: fl
     return high
 
 
-@njit(cache=True)
+@njit
 def _allowed(matrix: Indices, copies: Indices, goal: Goal) -> bool:
-    """Hidden columns can be computed in turn, and light columns form no cycle, which would be a light word."""
+    """Hidden columns can be computed in turn, and light columns form no cycle, which makes a light word."""
     rows = _merged(matrix, goal, 0)
     if matrix.min() < 0 or copies.min() < 1 or rows.max() > _MOST_PARALLEL_EDGES:
         return False
@@ -181,7 +168,7 @@ def _allowed(matrix: Indices, copies: Indices, goal: Goal) -> bool:
     ground = len(rows)
     tree = np.arange(ground + 1)
     for kind in range(len(copies)):
-        if 1 < degrees[kind] <= 4:
+        if 1 < degrees[kind] <= _HEAVIEST_LIGHT_COLUMN:
             one, other, ends = ground, ground, 0
             for row in range(len(rows)):
                 for _ in range(0 if absorbing[row] else rows[row, kind]):
@@ -195,7 +182,7 @@ def _allowed(matrix: Indices, copies: Indices, goal: Goal) -> bool:
     return True
 
 
-@njit(cache=True)
+@njit
 def _mutate(matrix: Indices, copies: Indices, hidden: int) -> None:
     height, width = matrix.shape
     row, kind = np.random.randint(height), np.random.randint(width)
@@ -206,8 +193,10 @@ def _mutate(matrix: Indices, copies: Indices, hidden: int) -> None:
     if move == 0:
         matrix[other_row, other_kind] += 1
     elif move == 6:
-        copies[np.random.randint(hidden, width)] += 1
-        copies[np.random.randint(hidden, width)] -= 1
+        giver = np.random.randint(hidden, width)
+        count = 1 + np.random.randint(1 + abs(copies[giver]) // 3)
+        copies[giver] -= count
+        copies[np.random.randint(hidden, width)] += count
     else:
         matrix[row, kind] -= 1
         if move >= 3:
@@ -217,16 +206,16 @@ def _mutate(matrix: Indices, copies: Indices, hidden: int) -> None:
             matrix[other_row, other_kind] -= move == 5
 
 
-@njit(cache=True)
+@njit
 def _price(matrix: Indices, copies: Indices, goal: Goal) -> float:
     return goal.edge_price * (matrix.sum(axis=0) * copies).sum() / (copies.sum() - goal.hidden)
 
 
-@njit(cache=True)
-def anneal(
+@njit
+def _anneal(
     matrix: Indices, copies: Indices, goal: Goal, tables: Tables, temperatures: Floats, seed: int
-) -> tuple[Indices, Indices, float]:
-    """One trial at each temperature. Returns the last design and its loss."""
+) -> tuple[Indices, Indices]:
+    """One trial at each temperature. Returns the last design."""
     np.random.seed(seed)
     cost = _WORST_LOSS
     for temperature in temperatures:
@@ -241,43 +230,33 @@ def anneal(
         if _within(new_matrix, new_copies, goal, tables, acceptable):
             matrix, copies = new_matrix, new_copies
             cost = _loss(matrix, copies, goal, tables, acceptable, 2 * temperature) + price
-    return matrix, copies, cost - _price(matrix, copies, goal)
+    return matrix, copies
 
 
-def first_guess(shape: Shape, goal: Goal, rng: np.random.Generator) -> tuple[Indices, Indices]:
-    """A core of columns of degree three, and at low rates further rows that each have a column of degree one."""
-    height = shape.hidden + shape.sent + shape.splits
-    width = shape.hidden + min(shape.visible, height + 14)
-    information = shape.visible - shape.sent
-    leaves = max(0, shape.sent - shape.splits - 3 - information // 2)
-    unsplit = height - shape.splits
+def _first_guess(goal: Goal, rng: np.random.Generator) -> tuple[Indices, Indices]:
+    """A core of columns of degree three, and at low rates more rows, each with a column of degree one."""
+    height = goal.hidden + goal.sent + goal.splits
+    width = goal.hidden + min(goal.visible, height + 14)
+    information = goal.visible - goal.sent
+    leaves = max(0, goal.sent - goal.splits - 3 - information // 2)
+    unsplit = height - goal.splits
     core = [row for row in range(height) if not unsplit - leaves <= row < unsplit]
     while True:
         matrix = np.zeros((height, width), np.int64)
-        for column in range(shape.hidden):
+        for column in range(goal.hidden):
             matrix[column, column] = 1
-            matrix[shape.hidden :, column] = rng.random(height - shape.hidden) < 1.3 / shape.hidden
-        for column in range(shape.hidden, width - leaves):
+            matrix[goal.hidden :, column] = rng.random(height - goal.hidden) < 1.3 / goal.hidden
+        for column in range(goal.hidden, width - leaves):
             matrix[rng.choice(core, 3, replace=False), column] = 1
         for leaf in range(1, leaves + 1):
-            matrix[unsplit - leaf, [width - leaf, shape.hidden + rng.integers(3)]] = 1
+            matrix[unsplit - leaf, [width - leaf, goal.hidden + rng.integers(3)]] = 1
         copies = np.ones(width, np.int64)
-        np.add.at(copies, rng.integers(width - 12, width, shape.hidden + shape.visible - width), 1)
+        np.add.at(copies, rng.integers(width - 12, width, goal.hidden + goal.visible - width), 1)
         if _allowed(matrix, copies, goal):
             return matrix, copies
 
 
-def design(shape: Shape, goal: Goal, trials: int, seed: int) -> tuple[Protograph, float]:
-    matrix, copies = first_guess(shape, goal, np.random.default_rng(seed))
-    temperatures = np.geomspace(_HOT, _COLD, trials)
-    matrix, copies, loss = anneal(matrix, copies, goal, make_tables(), temperatures, seed)
-    rows = tuple("".join(map(str, row)) for row in matrix)
-    return Protograph(shape.hidden, shape.splits, tuple(copies.tolist()), rows), loss
-
-
-def family_module(protographs: list[Protograph]) -> str:
-    paragraphs = (
-        textwrap.fill(f"{p.hidden} {p.splits} : {' '.join(map(str, p.copies))} : {' '.join(p.rows)}", 110)
-        for p in protographs
-    )
-    return _MODULE.format(table="\n\n".join(paragraphs))
+def search(goal: Goal, trials: int, seed: int) -> Protograph:
+    matrix, copies = _first_guess(goal, np.random.default_rng(seed))
+    matrix, copies = _anneal(matrix, copies, goal, _make_tables(), np.geomspace(_HOT, _COLD, trials), seed)
+    return Protograph.of(goal.hidden, goal.splits, copies, matrix)

@@ -9,8 +9,14 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No reassociation and no approximate division: the decoder relies on rounding being monotonic.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "ninf", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # No reassociation and no approximate division: the decoder relies on rounding being monotonic.
+    "fastmath": {"contract", "nnan", "ninf", "nsz"},
+    # Kernels cannot allocate, and in return calls between them count no references.
+    "_nrt": False,
+}
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:

@@ -10,16 +10,20 @@ from .family import FAMILY
 from .graph import KNOWN_ZERO, Layer, Propagation, Schedule, soft_values
 from .interface import Code, Decoder, require_length
 from .ladder import first_parity, ladder
-from .protograph import Protograph, lift, regular
+from .lifting import lift, widen
+from .protograph import Protograph, regular
 
 MIN_FRAME = 64
 MAX_FRAME = 65536
 MAX_ENTROPY = 0.9
 
-_LEAST_SIZE = 8
+_LEAST_SIZE = 3
+"""A protograph has up to three parallel edges, and each needs a shift of its own."""
+_WIDENED_COLUMNS = 120
 _SWEEPS = 300
-_PATIENCE = 8
-_LEAST_GAIN = 0.002
+_PATIENCE = 12
+_LEAST_GAIN = 0.001
+_WARM_ROUNDS = 4
 
 
 def adaptive_code(length: int, entropy: float) -> Code:
@@ -29,22 +33,30 @@ def adaptive_code(length: int, entropy: float) -> Code:
     if not 0 <= entropy <= MAX_ENTROPY:
         raise InputError(f"the codes cover conditional entropies from 0 to {MAX_ENTROPY}, not {entropy}")
     length = int(length)
-    protograph = _choose(length, first_parity(length, entropy))
-    return AdaptiveCode(length, entropy, protograph)
+    return AdaptiveCode(length, entropy, _choose(length, first_parity(length, entropy)))
 
 
 def _choose(length: int, parity: int) -> Protograph:
     """The design of the most parity that can begin with this much."""
-    for protograph in FAMILY:
-        size = protograph.size_for(length)
-        if size >= _LEAST_SIZE and protograph.sent_rows * size <= parity:
-            return protograph
-    return regular(min(max(3 * length // parity + 1, 4), length // _LEAST_SIZE))
+    for design in FAMILY:
+        factor, size = _lifts(design, length)
+        if design.sent_rows * factor * size <= parity and size >= max(_LEAST_SIZE, design.visible // 16):
+            return design
+    # The frame is tiny or nearly free of errors. Few checks need many rows to tell all its bits apart.
+    rows = 3 if length < 8 * parity else 4 if length < 256 * parity else 5
+    return regular(rows, max(-(-length // (parity // rows)), rows + 1))
+
+
+def _lifts(design: Protograph, length: int) -> tuple[int, int]:
+    """The factor of the first lift, and the size of the circulants that then hold a frame."""
+    factor = max(1, min(_WIDENED_COLUMNS // design.visible, length // (16 * design.visible)))
+    return factor, -(-length // (factor * design.visible))
 
 
 class AdaptiveCode:
-    def __init__(self, length: int, entropy: float, protograph: Protograph) -> None:
-        size = protograph.size_for(length)
+    def __init__(self, length: int, entropy: float, design: Protograph) -> None:
+        factor, size = _lifts(design, length)
+        protograph = widen(design, factor)
         self.length = length
         self.steps = ladder(length, entropy, protograph.sent_rows * size)
         self._hidden = protograph.hidden
@@ -60,9 +72,9 @@ class AdaptiveCode:
         word = self.spread(bits.astype(np.uint8), padding=0)
         for column, row in enumerate(rows[: self._hidden]):
             (shift,) = (shift for owner, shift in graph.edges[list(row)] if owner == column)
-            word[column] = np.roll(graph.row_parity(word, row), shift)
+            word[column] = np.roll(graph.parities(word, [row])[0], shift)
         sent = [*rows[self._hidden :], *(split.moved for split in self._lifted.splits)]
-        return np.concatenate([graph.row_parity(word, row) for row in sent])[: self.steps[-1]]
+        return graph.parities(word, sent).ravel()[: self.steps[-1]]
 
     def decoder(self, llrs: Floats) -> Decoder:
         require_length(llrs, self.length, "soft values")
@@ -110,6 +122,7 @@ class _AdaptiveDecoder:
         self._priors = priors
         self._state = Propagation(code.graph, priors)
         self._converged = False
+        self._rounds = 0
 
     @property
     def guess(self) -> Bits:
@@ -117,8 +130,9 @@ class _AdaptiveDecoder:
 
     def decode(self, parity: Bits) -> Bits | None:
         schedule = Schedule(self._code.layers(parity))
-        if self._converged:
-            # The last word was wrong, and the messages are all sure of it.
+        self._rounds += 1
+        if self._converged or self._rounds % _WARM_ROUNDS == 0:
+            # Messages that are sure of a wrong word, or caught in a few bits, stay so despite more parity.
             self._state = Propagation(self._code.graph, self._priors)
         self._converged = self._state.run(schedule, _SWEEPS, _PATIENCE, _LEAST_GAIN * len(parity))
         return self.guess if self._converged else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,13 @@ class Graph:
     size: int
     edges: Indices
 
-    def row_parity(self, word: Bits, row: Row) -> Bits:
-        """The `size` checks of one row, on a word of shape (columns, size)."""
-        columns, shifts = self.edges[list(row)].T
-        doubled = np.tile(word[columns], 2)
-        rotations = np.lib.stride_tricks.sliding_window_view(doubled, self.size, axis=1)
-        return np.bitwise_xor.reduce(rotations[np.arange(len(row)), shifts], axis=0)
+    def parities(self, word: Bits, rows: Sequence[Row]) -> Bits:
+        """The checks of some rows, of shape (rows, size), on a word of shape (columns, size)."""
+        columns, shifts = self.edges[[edge for row in rows for edge in row]].T
+        rotations = np.lib.stride_tricks.sliding_window_view(np.tile(word, 2), self.size, axis=1)
+        terms = rotations[columns, shifts]
+        bounds = pairwise([0, *accumulate(map(len, rows))])
+        return np.array([np.bitwise_xor.reduce(terms[first:last]) for first, last in bounds])
 
 
 class Layer(NamedTuple):

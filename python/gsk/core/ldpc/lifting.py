@@ -1,75 +1,119 @@
-"""The choice of circulant shifts. Importing this module compiles it.
+"""From a protograph to circulants, and the order in which their rows split.
 
-Only integers are used, so every machine builds the same code.
+Chance comes from SHAKE-128 and every sort is stable, so every machine builds the same code.
 """
 
+import hashlib
+import heapq
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import compress
+
+import numpy as np
+
 from ..arrays import Indices
-from ..jit import kernel
+from .graph import Graph, Row
+from .protograph import Protograph
 
-_FULL_WEIGHT = 1 << 40
+_WALKS_PER_CODE = 400_000
+"""The effort spent on avoiding short cycles: some milliseconds."""
+_LOOSE_ROW_DAMPING = 4
 
 
-@kernel("void(i8[:, ::1], i8[::1], i8[::1], i8[::1], i8[:, ::1], i8[::1], i8[::1], i8[:, ::1])")
-def choose_shifts(
-    edges: Indices,
-    rows: Indices,
-    starts: Indices,
-    damping: Indices,
-    placed: Indices,
-    filled: Indices,
-    harm: Indices,
-    walks: Indices,
-) -> None:
-    """Replaces each edge's shift, in turn, by the next one that closes the least harmful cycles.
+@dataclass(frozen=True)
+class Split:
+    """Row `parent` keeps some edges, and the others become a new last row, whose parity is disclosed."""
 
-    Edges (column, shift) are sorted by column, and column c owns starts[c]..starts[c + 1]. A cycle's harm
-    is halved damping[c] times for each column on it, so short cycles through light columns count most.
-    Walks are followed breadth first until `walks` is full. `placed`, `filled` (the edges of each row so far,
-    and their number) and `harm` (one for each shift) are scratch space.
+    parent: int
+    kept: Row
+    moved: Row
+
+
+@dataclass(frozen=True)
+class Lifted:
+    graph: Graph
+    rows: tuple[Row, ...]
+    """Before any split."""
+    splits: tuple[Split, ...]
+
+
+@lru_cache(maxsize=64)
+def widen(protograph: Protograph, factor: int) -> Protograph:
+    """A first, small lift. Circulants commute, which on a small protograph forces light words at any size."""
+    if factor == 1:
+        return protograph
+    rows, columns, shifts = _edges(protograph, factor)
+    for column in range(protograph.hidden):
+        # Each hidden column must stay in the row of its own number.
+        shifts[columns == column] -= shifts[(columns == column) & (rows == column)]
+    lanes = np.arange(factor)[:, None]
+    matrix = np.zeros((len(protograph.rows) * factor, sum(protograph.copies) * factor), np.int64)
+    np.add.at(matrix, (rows * factor + lanes, columns * factor + (lanes + shifts) % factor), 1)
+    copies = np.ones(matrix.shape[1], np.int64)
+    return Protograph.of(protograph.hidden * factor, protograph.splits * factor, copies, matrix)
+
+
+@lru_cache(maxsize=64)
+def lift(protograph: Protograph, size: int, sent_rows: int) -> Lifted:
+    """Circulants of this size, and enough splits to reach `sent_rows` rows of parity."""
+    hidden = protograph.hidden
+    rows, columns, shifts = _edges(protograph, size)
+    fine, merged = _group(rows), _group(protograph.merged(rows))
+    splits = [Split(hidden + k, fine[hidden + k], row) for k, row in enumerate(fine[len(merged) :])]
+    widest = sorted((-len(row), number) for number, row in enumerate(fine))
+    while len(fine) - hidden < sent_rows:
+        _, parent = heapq.heappop(widest)
+        splits.append(Split(parent, *_halves(fine[parent], len(fine))))
+        fine[parent] = splits[-1].kept
+        fine.append(splits[-1].moved)
+        for number in (parent, len(fine) - 1):
+            heapq.heappush(widest, (-len(fine[number]), number))
+    graph = Graph(hidden + protograph.visible, size, np.column_stack([columns, shifts]))
+    return Lifted(graph, tuple(merged), tuple(splits))
+
+
+def _halves(row: Row, seed: int) -> tuple[Row, Row]:
+    """Parts each pair of neighbours, which are of like degree.
+
+    If every row parted them the same way, the code would fall into two short ones.
     """
-    size = len(harm)
-    for edge in range(len(edges)):
-        for shift in range(size):
-            harm[shift] = 0
-        # A walk enters a column by an edge: (that edge, the bit's place in the column, its weight).
-        walks[0, 0], walks[0, 1], walks[0, 2] = edge, 0, _FULL_WEIGHT
-        done, found = 0, 1
-        while done < found:
-            entry, place, weight = walks[done, 0], walks[done, 1], walks[done, 2]
-            column = edges[entry, 0]
-            for leaving in range(starts[column], min(starts[column + 1], edge)):
-                if leaving == entry:
-                    continue
-                row, lane = rows[leaving], place - edges[leaving, 1]
-                lane += size if lane < 0 else 0
-                if row == rows[edge]:
-                    harm[size - lane if lane else 0] += weight
-                for index in range(min(filled[row], len(walks) - found)):
-                    onward = placed[row, index]
-                    lighter = weight >> damping[edges[onward, 0]]
-                    if onward != leaving and lighter >= _FULL_WEIGHT >> 24:
-                        bit = lane + edges[onward, 1]
-                        bit -= size if bit >= size else 0
-                        walks[found, 0], walks[found, 1], walks[found, 2] = onward, bit, lighter
-                        found += 1
-            done += 1
+    coins = hashlib.shake_128(b"gsk row split 1: %d" % seed).digest(len(row))
+    sides = [(place ^ coins[place // 2]) & 1 for place in range(len(row))]
+    return tuple(compress(row, sides)), tuple(compress(row, (1 - side for side in sides)))
 
-        # Parallel edges close cycles among themselves: one shift twice cancels, and equal gaps make squares.
-        for one in range(starts[edges[edge, 0]], edge):
-            if rows[one] == rows[edge]:
-                harm[edges[one, 1]] += _FULL_WEIGHT << 10
-                for other in range(starts[edges[edge, 0]], one + 1):
-                    if rows[other] == rows[edge]:
-                        total = edges[one, 1] + edges[other, 1]
-                        for doubled in range(total % size, 2 * size, size):
-                            if doubled % 2 == 0:
-                                harm[doubled // 2] += _FULL_WEIGHT >> 4
 
-        best = shift = edges[edge, 1]
-        for _ in range(size):
-            shift = shift + 1 if shift + 1 < size else 0
-            if harm[shift] < harm[best]:
-                best = shift
-        edges[edge, 1] = best
-        placed[rows[edge], filled[rows[edge]]] = edge
-        filled[rows[edge]] += 1
+def _group(rows: Indices) -> list[Row]:
+    return [tuple(np.flatnonzero(rows == row).tolist()) for row in range(rows.max() + 1)]
+
+
+def _edges(protograph: Protograph, size: int) -> tuple[Indices, Indices, Indices]:
+    """The row, column and shift of every edge. Light columns choose first: their cycles do the most harm."""
+    from .shifts import choose_shifts
+
+    matrix = protograph.matrix()
+    rows, columns = (np.repeat(places, matrix[matrix > 0]).astype(np.int64) for places in np.nonzero(matrix))
+    merged, degrees = protograph.merged(rows), matrix.sum(axis=0)
+    # Any word meets a row that has a column of degree one, so light words come from cycles in the others.
+    loose = np.isin(np.arange(len(matrix)), merged[degrees[columns] == 1])
+    firm_degrees = np.bincount(columns[~loose[merged]], minlength=len(degrees))
+    ranking = np.lexsort((degrees, firm_degrees))
+    ranks = np.argsort(ranking)[columns]
+    order = np.lexsort((loose[merged], ranks))
+
+    stream = hashlib.shake_128(b"gsk circulant shifts 1").digest(4 * len(rows))
+    edges = np.column_stack([ranks[order], np.frombuffer(stream, "<u4") % size]).astype(np.int64)
+    widest = int(np.bincount(merged).max())
+    # Too few walks to see a whole row would favour some shifts. Very wide rows keep their random ones.
+    walks = max(min(_WALKS_PER_CODE // len(rows), 16 * size), 3 * widest) if widest < 24 * size else 1
+    choose_shifts(
+        edges,
+        merged[order],
+        np.cumsum([0, *degrees[ranking]], dtype=np.int64),
+        np.where(degrees == 1, 62, np.clip(2 * firm_degrees - 2, 1, 9))[ranking].astype(np.int64),
+        _LOOSE_ROW_DAMPING * loose.astype(np.int64),
+        np.zeros((len(matrix), widest), np.int64),
+        np.zeros(len(matrix), np.int64),
+        np.zeros(size, np.int64),
+        np.zeros((walks, 3), np.int64),
+    )
+    return rows[order], columns[order], edges[:, 1]

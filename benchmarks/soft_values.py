@@ -1,0 +1,80 @@
+"""Soft values like those that the protocol decodes, and its rounds of parity on one frame."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from gnuradio.gsk.core.arrays import Bits, Floats
+from gnuradio.gsk.core.ldpc import Code
+from gnuradio.gsk.core.quantiser import cell_masses, equiprobable
+from gnuradio.gsk.core.ring import Ring
+from gnuradio.gsk.core.soft import mean_entropy, plane_llrs
+
+Channel = Callable[[float, int, np.random.Generator], Floats]
+"""From an SNR and a count to that many LLRs."""
+
+
+def middle_plane(snr: float, count: int, rng: np.random.Generator) -> Floats:
+    """Bit 2 of 32 equiprobable levels of a Gaussian in Gaussian noise, given bits 0 and 1."""
+    quantiser = equiprobable(Ring(10))
+    means, deviation = np.sqrt(snr / (1 + snr)) * rng.normal(size=count), np.sqrt(1 / (1 + snr))
+    levels = quantiser.levels(means + deviation * rng.normal(size=count))
+    return plane_llrs(cell_masses(quantiser.edges, means, np.full(count, deviation)), 2, levels % 4)
+
+
+def faded_sign(snr: float, count: int, rng: np.random.Generator) -> Floats:
+    """A sign through Rayleigh fading."""
+    means = snr * rng.exponential(size=count)
+    return means + np.sqrt(2 * means) * rng.normal(size=count)
+
+
+class Source(NamedTuple):
+    """The sizes of many LLRs of one channel, and the entropy that they leave."""
+
+    sizes: Floats
+    entropy: float
+
+    def listen(self, bits: Bits, rng: np.random.Generator) -> Floats:
+        """One listener's LLRs. Each points the wrong way as often as its size says."""
+        sizes = rng.choice(self.sizes, len(bits))
+        return np.where(bits ^ (rng.random(len(bits)) < expit(-sizes)), -sizes, sizes)
+
+
+@cache
+def source(channel: Channel, entropy: float) -> Source:
+    def sizes(log_snr: float) -> Floats:
+        return np.abs(channel(np.exp(log_snr), 30_000, np.random.default_rng(0)))
+
+    found = sizes(brentq(lambda log_snr: mean_entropy(sizes(log_snr)) - entropy, -4, 8, xtol=1e-3))
+    return Source(found, mean_entropy(found))
+
+
+class Outcome(NamedTuple):
+    parity: int
+    rounds: int
+    lost: bool
+
+
+def reconcile(code: Code, bits: Bits, listeners: list[Floats], entropy: float) -> Outcome:
+    """Discloses step after step until all listeners have the frame. A comparison stands in for the tag."""
+    parity, steps = code.parity(bits), code.steps[code.first_step(entropy) :]
+    waiting = [code.decoder(llrs) for llrs in listeners]
+    for rounds, total in enumerate(steps, 1):
+        waiting = [each for each in waiting if not np.array_equal(each.decode(parity[:total]), bits)]
+        if not waiting:
+            return Outcome(total, rounds, False)
+    return Outcome(steps[-1], len(steps), True)
+
+
+def two_listeners(code: Code, origin: Source, frames: int) -> Floats:
+    """The outcomes of seeded frames, of shape (frames, 3)."""
+    rng = np.random.default_rng(1)
+    outcomes = []
+    for _ in range(frames):
+        bits = rng.integers(0, 2, code.length, np.uint8)
+        outcomes.append(reconcile(code, bits, [origin.listen(bits, rng) for _ in range(2)], origin.entropy))
+    return np.array(outcomes, float)
