@@ -65,6 +65,7 @@ def test_pilots_wait_for_done_without_spinning_and_take_up_a_new_snr():
 
 
 def test_numpy_scalars_serve_as_parameters():
+    """radioconda-installer#131"""
     frame = Frame(tones=np.int32(2), lag=np.int64(3), facilitators=(np.uint8(1),))
     channel = Channel(snr_db=np.float32(20), doppler=np.float64(0.1), paths=np.int16(2))
     records = Rig(frame, channel, blocks=np.int64(10), seed=np.uint32(1), window=np.int64(99)).run()

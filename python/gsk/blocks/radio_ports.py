@@ -2,6 +2,7 @@
 
 TIMING = "timing"
 STATUS = "status"
+LATE = "late"
 
 LENGTH_TAG = "packet_len"
 TX_TIME_TAG = "tx_time"

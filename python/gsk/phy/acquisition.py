@@ -1,7 +1,7 @@
 """Finds bursts whose time and carrier are unknown.
 
-The sync repeats every symbol. That shows where a burst is, and its carrier offset up to a whole bin. The whole
-bins and the exact time are those at which the header decodes.
+The sync repeats every symbol. That shows where a burst is, and its carrier offset up to a whole bin. The
+whole bins and the exact time are those at which the header decodes.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,8 @@ from .signals import Samples
 from .waveform import BINS, SYMBOL
 
 MAX_BINS_OFF = 2
+MAX_OFFSET = (MAX_BINS_OFF + 0.5) / SYMBOL
+"""Cycles per sample."""
 OVERLAP = 2 * waveform.LONGEST
 """Successive searches must share this many samples for none to miss a burst."""
 

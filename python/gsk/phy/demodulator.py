@@ -15,7 +15,7 @@ from .waveform import BINS, HEADER, SYMBOL, SYNC, TONE_GUARD, TONE_SECTION, TONE
 FULL_SCALE = 0.99
 NOISE_FREEDOM = 2 * len(BINS)
 
-_THRESHOLD = 20  # noise alone passes at about one position in five million
+_FALSE_ALARMS = 5e-5  # the share of empty windows in which noise passes for a burst, at most
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ def locate(windows: Samples, sound: Mask, words: Words, sections: int, offset: f
     snr = energy / np.maximum(sample_noise(samples), 1e-20)
     # Another block's burst, or one that was cut short, has the sync but not the header.
     alike = (np.abs(back) > 0.5 * np.abs(front)) & (np.abs(front) > 0.4 * np.abs(back))
-    found = (snr > _THRESHOLD) & alike & whole & ~clipped
+    threshold = NOISE_FREEDOM * (((slack + 1) / _FALSE_ALARMS) ** (1 / NOISE_FREEDOM) - 1)
+    found = (snr > threshold) & alike & whole & ~clipped
     residual = np.angle(back * front.conj()) / (2 * np.pi * (length - (SYNC + HEADER) / 2))
     return Bursts(samples, position - slack // 2, found, clipped, residual.astype(np.float64), snr)
 

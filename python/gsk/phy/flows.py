@@ -10,6 +10,7 @@ from ..core.batches import SumSymbols
 from ..core.errors import InputError
 from .checks import whole
 from .frame import Frame
+from .signals import Timing
 
 
 class Run:
@@ -42,7 +43,18 @@ class Outbox:
         self._window = whole("window", window, 0)
         self._batches: deque[SumSymbols] = deque()
         self._end: float = -1
+        self._order: Timing | None = None
         self.done = 0
+
+    def follow(self, order: Timing) -> None:
+        """Take up the order that is next. When the link starts anew, the old block numbers mean nothing."""
+        last, self._order = self._order, order
+        self._run.first_block = order.first_block
+        if last and (
+            (order.ticket, order.first_block) != (last.ticket, last.first_block) or order.block < last.block
+        ):
+            self._batches.clear()
+            self._end, self.done = -1, 0
 
     def add(self, batch: SumSymbols) -> None:
         frame = self._run.frame

@@ -69,7 +69,7 @@ class Frame:
 
     @property
     def turnaround(self) -> int:
-        """Blocks that the host of a real or modelled radio needs, beyond the lag, to get symbols on the air."""
+        """Blocks beyond the lag that a real or modelled radio's host needs to get symbols on the air."""
         return 0 if self.radio == "ideal" else self.schedule.turnaround
 
     @property

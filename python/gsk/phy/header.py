@@ -35,7 +35,7 @@ def encode(blocks: Indices, slot: int, digest: int) -> Words:
 
 
 def decode(soft_bits: Floats) -> tuple[int, Header] | None:
-    """The first of (guesses, 64) soft words that passes the check, with its least sure bits tried both ways."""
+    """The first of (guesses, 64) soft words that passes the check. Its weakest bits are tried both ways."""
     weights = np.uint64(1) << np.arange(64, dtype=np.uint64)
     doubtful = weights[np.argsort(np.abs(soft_bits), axis=1)[:, :_DOUBTFUL_BITS]]
     words = ((soft_bits < 0).astype(np.uint64) @ weights)[:, None] ^ (doubtful @ _FLIPS.T)

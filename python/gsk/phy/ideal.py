@@ -56,7 +56,7 @@ class IdealSender:
         if not self._orders:
             return []
         order, run, layout = self._orders[0], self._run, self._layout
-        run.first_block = order.first_block
+        self._outbox.follow(order)
         if not self._pilots_sent:
             pilots = run.pilots_in(order.block, order.count)
             if not self._outbox.may_send(pilots):

@@ -28,7 +28,7 @@ class Slot:
 
 
 class Listener:
-    """Keeps each sender's carrier and noise. Nodes 2 and 3 send on node 1's carrier, which is `offset` away."""
+    """Keeps each sender's carrier and noise. All send on node 1's carrier, which is `offset` away."""
 
     def __init__(self, frame: Frame, offset: float = 0.0) -> None:
         self._frame = frame

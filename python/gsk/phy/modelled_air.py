@@ -12,7 +12,7 @@ from scipy import fft
 from ..core.arrays import Floats
 from ..core.batches import NODES
 from ..core.errors import InputError
-from . import demodulator, waveform
+from . import acquisition, demodulator, waveform
 from .air import Air
 from .fading import Channel, link_between
 from .frame import Frame
@@ -55,6 +55,12 @@ class ModelledAir(Air):
         if channel.paths > MAX_PATHS:
             raise InputError(f"a burst's guard holds at most {MAX_PATHS} paths, not {channel.paths}")
         self._sizes = sizes or MODELS[frame.radio]
+        apart = 2e-6 * self._sizes.ppm * self._sizes.frequency
+        if apart > acquisition.MAX_OFFSET * frame.sample_rate:
+            raise InputError(
+                f"two {frame.radio} radios can be {apart:.0f} Hz apart, which needs a sample_rate of "
+                f"at least {apart / acquisition.MAX_OFFSET:.0f}, not {frame.sample_rate:.0f}"
+            )
         self._schedule = frame.schedule
         self._half_duplex = frame.radio == "hackrf"
         self._rng = self._new_rng()
@@ -148,10 +154,12 @@ class ModelledAir(Air):
         for time, samples in zip(times.tolist(), sent, strict=True):
             start = station.clock(time)
             if self._half_duplex:
-                # The buffer that was filling when the turn began is lost too.
+                # The buffer that was filling when the turn began is lost too. A burst fills a shrunk buffer
+                # as it never does a real one, so its length is spared.
+                unread = int(self._rng.integers(buffer - waveform.LONGEST))
                 turn = start - BUFFERS_AHEAD * buffer
                 back = turn + round((BUFFERS_SENDING + BUFFERS_STALE) * buffer)
-                station.receiver.turn_away(turn - int(self._rng.integers(buffer)), back)
+                station.receiver.turn_away(turn - unread, back)
             else:
                 station.receiver.arrive(start, samples, self._sizes.leakage, fresh_noise=False)
 

@@ -22,7 +22,7 @@ def _filler() -> Samples:
 
 
 class ModelledReceiver:
-    """Under every burst the noise is fresh. Between bursts, where no estimate looks, it is cut from a stock."""
+    """Noise under a burst is fresh. Between bursts, where no estimate looks, it is cut from a stock."""
 
     def __init__(
         self, frame: Frame, sizes: Impairments, radio: RadioModel, now: int, rng: np.random.Generator

@@ -1,7 +1,7 @@
 """A node's receiver on a real or modelled radio.
 
-Node 1 lays the blocks out on its own clock. The others search for its pilots, then follow them. Work is done in
-steps at fixed sample times, so nothing depends on how the samples were split into chunks.
+Node 1 lays the blocks out on its own clock. The others search for its pilots, then follow them. Work is done
+in steps at fixed sample times, so nothing depends on how the samples were split into chunks.
 """
 
 import numpy as np
@@ -152,8 +152,8 @@ class Receiver:
 
     def _blame_reference(self, peer: int, offset: float) -> None:
         self._monitor.diagnosis = (
-            f"is {abs(offset) * self._frame.sample_rate:.0f} Hz from node {peer}'s carrier, so they do not share "
-            "a reference. Check the 10 MHz cables, or use the radio 'usrp' and the amplitude feature."
+            f"is {abs(offset) * self._frame.sample_rate:.0f} Hz from node {peer}'s carrier, so they do "
+            "not share a reference. Check the 10 MHz cables, or use the radio 'usrp' with amplitudes."
         )
 
     def _close_batches(self) -> list[object]:

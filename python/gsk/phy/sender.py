@@ -32,7 +32,7 @@ class Sender:
         bursts: list[Burst] = []
         while self._orders and not bursts:
             order = self._orders[0]
-            run.first_block = order.first_block
+            outbox.follow(order)
             sums = run.sums_in(order.block, order.count)
             ready = outbox.has(sums) and outbox.may_send(run.pilots_in(order.block, order.count))
             if order.ticket and not order.silent and not ready:

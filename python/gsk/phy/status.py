@@ -83,7 +83,10 @@ class Monitor:
         if diagnosis:
             return f"{node} {diagnosis}"
         if clipped > many:
-            return f"{node} lost {clipped} bursts to clipping. Lower its receive gain or the others' transmit gain."
+            return (
+                f"{node} lost {clipped} bursts to clipping. "
+                "Lower its receive gain or the others' transmit gain."
+            )
         if max(late, overflows) > many:
             return (
                 f"{node} had {late} late bursts and {overflows} overflows in {blocks} blocks. "

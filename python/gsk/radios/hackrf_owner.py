@@ -1,0 +1,171 @@
+"""The one owner of a HackRF, which turns it between receiving and sending.
+
+A HackRF has no timestamps, so the node's clock is the host's, counted in samples.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import GskError, InputError
+from ..phy.checks import real, whole
+from ..phy.frame import Frame
+from ..phy.schedule import BUFFERS_AHEAD, BUFFERS_SENDING, BUFFERS_STALE
+from ..phy.signals import Burst, Chunk, Samples
+from .hardware import check_frame, check_frequency, check_serial, driver_errors, load_driver
+
+_TIMEOUT_MICROSECONDS = 200_000
+_MOST_TIMEOUTS = 10
+_LATEST_TURN = 0.5  # buffers; the others look for a burst for one buffer either way
+_RESTAMP = 0.25  # buffers by which the count of samples may part from the host's clock
+_CLOCK_DRIFT = 1e-3  # the most by which a crystal and a host's clock differ
+_SERIAL_DIGITS = 32
+
+
+class HackRfOwner:
+    """Opens and tunes the radio. Call `step` over and over from one thread. See `hackrf_radio`."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        serial: str,
+        frequency: float,
+        tx_gain: float,
+        rx_gain: float,
+        driver: Any = None,
+        clock: Any = time,
+    ) -> None:
+        check_frame(frame, "hackrf")
+        self._name = f"HackRF {check_serial(serial, 'hackrf_info')}"
+        self._rate = real("a HackRF's sample_rate", frame.sample_rate, 8e6, 20e6)
+        frequency = check_frequency(frequency, 6e9)
+        tx_gain, rx_gain = whole("tx_gain", tx_gain, 0, 47), whole("rx_gain", rx_gain, 0, 102)
+        self._buffer, self._clock = frame.buffer, clock
+        self._soapy = load_driver("SoapySDR", "python3-soapysdr")
+        cure = (
+            "Check that hackrf_info lists it, that soapysdr-module-hackrf is installed, "
+            "and that no other program has it open."
+        )
+        with driver_errors(f"cannot open {self._name}", cure):
+            address = {"driver": "hackrf", "serial": serial.lower().zfill(_SERIAL_DIGITS)}
+            self._device = (driver or self._soapy).Device(address)
+            self._set_up(frequency, tx_gain, rx_gain)
+        self._bursts: deque[Burst] = deque()
+        self._late = self._overflows = 0
+        self._read = 0
+        """Samples since reception last started."""
+        self._origin = math.inf
+        """The best guess of when it started."""
+        self._stamp = 0
+        """The guess that the chunks' times rest on."""
+        self._end = 0
+        self._timeouts = 0
+
+    def queue(self, bursts: Iterable[Burst]) -> None:
+        """Take bursts in order of time."""
+        self._bursts.extend(bursts)
+
+    def step(self) -> Chunk | None:
+        """Take a turn at sending if one is due before the next buffer. Otherwise receive that buffer."""
+        now = self._now()
+        while self._bursts and self._turn() < now - _LATEST_TURN * self._buffer:
+            self._bursts.popleft()
+            self._late += 1
+        next_buffer = (self._origin + self._read if self._read else now) + self._buffer
+        if self._bursts and self._turn() < max(next_buffer, now):
+            self._sleep_until(self._turn())
+            self._send(self._bursts.popleft().samples)
+            return None
+        return self._receive()
+
+    def rest(self) -> None:
+        """Stop receiving. The next read starts afresh."""
+        self._device.deactivateStream(self._rx)
+        self._read, self._origin = 0, math.inf
+
+    def _set_up(self, frequency: float, tx_gain: int, rx_gain: int) -> None:
+        device, rx, tx = self._device, self._soapy.SOAPY_SDR_RX, self._soapy.SOAPY_SDR_TX
+        # Both directions are set alike, or the driver would retune at every turn.
+        for direction in (rx, tx):
+            device.setSampleRate(direction, 0, self._rate)
+            device.setFrequency(direction, 0, frequency)
+            device.setGain(direction, 0, "AMP", 0.0)
+        first_stage = min(rx_gain // 16 * 8, 40)
+        device.setGain(rx, 0, "LNA", float(first_stage))
+        device.setGain(rx, 0, "VGA", float((rx_gain - first_stage) // 2 * 2))
+        device.setGain(tx, 0, "VGA", float(tx_gain))
+        self._rx = device.setupStream(rx, self._soapy.SOAPY_SDR_CF32)
+        self._tx = device.setupStream(tx, self._soapy.SOAPY_SDR_CF32)
+        if (size := device.getStreamMTU(self._tx)) != self._buffer:
+            raise InputError(
+                f"{self._name} has buffers of {size} samples, but the frame's are {self._buffer}. "
+                f"Give all three nodes buffer={size}."
+            )
+
+    def _now(self) -> float:
+        return self._clock.monotonic() * self._rate
+
+    def _sleep_until(self, moment: float) -> None:
+        self._clock.sleep(max(moment - self._now(), 0) / self._rate)
+
+    def _turn(self) -> int:
+        return self._bursts[0].start - BUFFERS_AHEAD * self._buffer
+
+    def _send(self, samples: Samples) -> None:
+        # A partial buffer is never sent, and a value beyond ±1 would wrap.
+        buffers = np.zeros((math.ceil(len(samples) / self._buffer), self._buffer), np.complex64)
+        buffers.reshape(-1)[: len(samples)] = samples.view(np.float32).clip(-1, 1).view(np.complex64)
+        try:
+            # The first write turns the radio round. A separate call for that could leave the write behind.
+            self._write(buffers[0])
+            end = self._now() + (BUFFERS_SENDING + len(buffers) - 1) * self._buffer
+            for buffer in buffers[1:]:
+                self._write(buffer)
+            self._sleep_until(end)
+        finally:
+            self._device.deactivateStream(self._tx)
+            self.rest()
+
+    def _write(self, buffer: Samples) -> None:
+        result = self._device.writeStream(self._tx, [buffer], len(buffer), timeoutUs=_TIMEOUT_MICROSECONDS)
+        if result.ret != len(buffer):
+            raise self._broken("sending", result.ret)
+
+    def _receive(self) -> Chunk | None:
+        samples = np.empty(self._buffer, np.complex64)
+        result = self._device.readStream(self._rx, [samples], len(samples), timeoutUs=_TIMEOUT_MICROSECONDS)
+        self._timeouts = self._timeouts + 1 if result.ret == self._soapy.SOAPY_SDR_TIMEOUT else 0
+        if result.ret == len(samples):
+            return self._stamped(samples)
+        if result.ret == self._soapy.SOAPY_SDR_OVERFLOW:
+            # Nothing tells how old the driver's backlog is.
+            self._overflows += 1
+            self.rest()
+        elif not 0 < self._timeouts < _MOST_TIMEOUTS:
+            raise self._broken("receiving", result.ret)
+        return None
+
+    def _stamped(self, samples: Samples) -> Chunk | None:
+        self._read += len(samples)
+        # A buffer reaches the host late but never early, so the earliest guess is the best.
+        self._origin = min(self._origin + _CLOCK_DRIFT * len(samples), self._now() - self._read)
+        fresh = self._read // self._buffer - BUFFERS_STALE
+        if fresh <= 0:
+            return None
+        if fresh == 1 or abs(self._origin - self._stamp) > _RESTAMP * self._buffer:
+            self._stamp = round(self._origin)
+        start = self._stamp + self._read - len(samples)
+        overlap = max(self._end - start, 0)
+        if overlap >= len(samples):
+            return None
+        chunk = Chunk(start + overlap, samples[overlap:], late=self._late, overflows=self._overflows)
+        self._end, self._late, self._overflows = chunk.end, 0, 0
+        return chunk
+
+    def _broken(self, activity: str, code: int) -> GskError:
+        cause = self._soapy.errToStr(code) if code < 0 else f"{code} samples of a buffer"
+        return GskError(f"{self._name} stopped {activity} ({cause}). Check its USB cable and power.")
