@@ -9,6 +9,7 @@ import click
 from ..core.errors import InputError
 from ..core.rules import SELECTIONS
 from ..lab.alist_file import read_alist
+from ..lab.suiting import suited_to
 from ..phy.fading import Channel
 from ..protocol import settings as choices
 from ..protocol.settings import Settings
@@ -48,6 +49,9 @@ protocol_options = together(
     ),
     click.option(
         "--code", metavar="adaptive|paper|FILE", help="paper is (12, 9), FILE an alist.  [default: adaptive]"
+    ),
+    click.option(
+        "--spacing", type=int, metavar="N", help="Use one block in N.  [default: 1, or by --doppler]"
     ),
     click.option("--epoch-blocks", type=int, metavar="N", help="The most blocks that are hashed together."),
     click.option(
@@ -122,9 +126,7 @@ def settings_and_channel(options: dict[str, Any]) -> tuple[Settings, Channel]:
         ) from None
     channel = Channel(snrs * 3 if len(snrs) == 1 else snrs, *map(rest.pop, ("rician_k", "doppler", "paths")))
     given = given_settings(rest)
-    if channel.rician_k or channel.doppler is not None:
-        given.setdefault("conditioning", "fitted")
-    return Settings(**given), channel
+    return Settings(**suited_to(channel) | given), channel
 
 
 def trace_arguments(options: dict[str, Any]) -> dict[str, Any]:

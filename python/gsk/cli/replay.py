@@ -7,6 +7,7 @@ import click
 
 from ..lab.api import some_seed
 from ..lab.replay import replay_trace, settings_for_trace
+from ..lab.suiting import spacing_for
 from ..lab.traces import read_trace
 from . import options as shared
 from .progress import showing_progress
@@ -29,5 +30,9 @@ def command(path: Path, seed: int | None, **options: Any) -> int:
     with showing_progress("blocks", trace.blocks) as progress:
         run = replay_trace(
             trace, settings, some_seed(seed), keep_inspections=outputs.need_inspections, progress=progress
+        )
+    if not run.keys and (spacing := spacing_for(trace)) > settings.spacing:
+        click.echo(
+            f"gsk: node 1's readings stay alike for about {spacing} blocks: try --spacing {spacing}", err=True
         )
     return outputs.deliver(run)

@@ -9,6 +9,7 @@ from ..phy.fading import Channel
 from ..protocol.settings import Settings, checked
 from .replay import replay_trace, settings_for_trace
 from .report import Run
+from .suiting import suited_to
 from .traces import Trace, read_trace
 
 
@@ -26,7 +27,12 @@ def simulate(
     """Run three nodes and the simulated air in a flowgraph. Without a seed, one is drawn and reported."""
     from .simulation import simulate_flowgraph
 
-    return simulate_flowgraph(checked(settings or Settings()), channel or Channel(), blocks, some_seed(seed))
+    channel = channel or Channel()
+    if not isinstance(channel, Channel):
+        raise InputError(f"channel must be a Channel, not {channel!r}")
+    return simulate_flowgraph(
+        checked(settings or Settings(**suited_to(channel))), channel, blocks, some_seed(seed)
+    )
 
 
 def replay(trace: Trace | str | Path, *, seed: int | None = None, **settings: Any) -> Run:

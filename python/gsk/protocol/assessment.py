@@ -70,7 +70,7 @@ def _published(seat: Seat, survey: Survey, stars: list[Sifted]) -> Mask:
 def _overheard(seat: Seat) -> Floats:
     """(blocks, tones, columns): an eavesdropper's readings as they are, and conditioned as ours were."""
     settings, epoch = seat.settings, seat.epoch
-    columns = [np.zeros((epoch.blocks, settings.tones, 0))]
+    columns = [np.zeros((epoch.rows, settings.tones, 0))]
     for readings in np.moveaxis(epoch.overheard.readings, 1, 0) if epoch.overheard else ():
         # Real readings may come in a complex array, beside complex ones.
         is_complex = np.iscomplexobj(readings) and np.nan_to_num(readings.imag).any()
@@ -81,7 +81,7 @@ def _overheard(seat: Seat) -> Floats:
         if settings.conditioning == "fitted":
             views.append(conditioning.fitted(samples, seat.rng).residuals)
         for view in views:
-            scores = rank_scores(view.reshape(epoch.blocks, -1)).reshape(view.shape)
+            scores = rank_scores(view.reshape(epoch.rows, -1)).reshape(view.shape)
             columns.append(np.broadcast_to(scores, (*scores.shape[:2], settings.dims)))
     return np.dstack(columns)
 

@@ -13,7 +13,7 @@ from .dialogue import numbers
 
 FEWEST_CELLS = 128
 _SHARE = 32
-_FEWEST_DISCLOSED, _MOST_DISCLOSED = 96, 512
+_USUAL_FEWEST, _MOST_DISCLOSED = 256, 512
 _SCORE_UNIT = 4096
 _LEAST_INFORMATION = 0.06
 _LEAST_SHARE_OF_BEST = 0.08
@@ -33,12 +33,12 @@ class View:
     only_sizes_agree: bool
 
 
-def disclosed_cells(present: Mask, stride: int) -> Mask:
+def disclosed_cells(present: Mask, dims: int, stride: int) -> Mask:
     """The cells to disclose: spread evenly, and chosen by position alone. None if the link has too few."""
     blocks, tones = np.nonzero(present)
     disclosed = np.zeros(present.shape, bool)
     if len(blocks) >= FEWEST_CELLS:
-        count = int(np.clip(len(blocks) // _SHARE, _FEWEST_DISCLOSED, _MOST_DISCLOSED))
+        count = min(max(len(blocks) // _SHARE, _USUAL_FEWEST // dims), _MOST_DISCLOSED, len(blocks) // 4)
         # Multiples of the golden ratio. Blocks of one stride tie, so that a star loses fewer rows.
         priority = (blocks // stride * present.shape[1] + tones) * 2654435769 % 2**32
         first = np.argsort(priority, kind="stable")[:count]

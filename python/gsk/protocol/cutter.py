@@ -26,7 +26,7 @@ class Cutter(Generic[Batch]):
 
     def add(self, batch: Batch) -> list[Batch]:
         """The epochs that this batch completes. Blocks before a late start count as lost."""
-        arrays = {name: value for name, value in vars(batch).items() if isinstance(value, np.ndarray)}
+        arrays = _arrays(batch)
         count = len(next(iter(arrays.values())))
         if self.jumps(batch):
             missed = batch.first_block % self._length
@@ -46,6 +46,15 @@ class Cutter(Generic[Batch]):
             self.start += self._length
         self._parts = [joined]
         return epochs
+
+
+def thinned(epoch: Batch, spacing: int) -> Batch:
+    """Views of the blocks of an epoch that are in use."""
+    return dataclasses.replace(epoch, **{name: array[::spacing] for name, array in _arrays(epoch).items()})
+
+
+def _arrays(batch: Any) -> dict[str, Array]:
+    return {name: value for name, value in vars(batch).items() if isinstance(value, np.ndarray)}
 
 
 def _lost(like: Array, blocks: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from .cutter import Cutter
+from .cutter import Cutter, thinned
 from .settings import Settings
 from .stages import DecodedSums, Quantised
 
@@ -26,12 +26,15 @@ class Overheard:
 
 @dataclass(frozen=True)
 class Epoch:
+    """Its arrays hold only the blocks that the spacing leaves."""
+
+    blocks: int
     own: Quantised
     heard: dict[int, DecodedSums]
     overheard: Overheard | None
 
     @property
-    def blocks(self) -> int:
+    def rows(self) -> int:
         return len(self.own.levels)
 
 
@@ -74,10 +77,13 @@ class EpochBuffer:
         )
 
     def take(self, first_block: int) -> Epoch:
-        parts = {flow: held[first_block] for flow, held in self._held.items()}
+        blocks = len(self._held[_OWN][first_block].levels)
+        parts = {
+            flow: thinned(held[first_block], self._settings.spacing) for flow, held in self._held.items()
+        }
         self.forget_before(first_block + 1)
         own, overheard = parts.pop(_OWN), parts.pop(_OVERHEARD, None)
-        return Epoch(own, parts, overheard)
+        return Epoch(blocks, own, parts, overheard)
 
     def forget_before(self, block: int) -> None:
         for held in self._held.values():

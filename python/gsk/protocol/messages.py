@@ -111,7 +111,7 @@ class Need(Message):
 
 @dataclass(frozen=True)
 class Plane(Message):
-    """A plane too noisy to code, in the clear."""
+    """A plane in the clear: one too noisy to code, or the frames of one that failed."""
 
     bits: bytes
 

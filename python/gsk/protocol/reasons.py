@@ -8,7 +8,7 @@ from .stars import Link
 from .survey import Survey
 
 _SOURCE = {
-    "memory": "the past predicts the channel. Probe less often, or move the radios or what is around them",
+    "memory": "the past predicts the channel. Raise the spacing, or move the radios or what is around them",
     "repeats": "the channel repeats itself. Use a channel that does not, and never the same samples twice",
     "tones": "the tones fade alike. Use fewer tones, or a wider band",
     "links": "the links fade alike. Place the radios further apart",
@@ -41,7 +41,7 @@ def still(links: list[Link]) -> str:
     return (
         f"source_deficit took every bit: the channel is too still. The strength of {_named(links)} changes "
         "too little from block to block to tell fading from the radios' own drift. Move the radios or "
-        "what is around them, or probe less often."
+        "what is around them, or raise the spacing."
     )
 
 
@@ -81,10 +81,11 @@ def _against_syndrome(settings: Settings, survey: Survey, links: list[Link]) -> 
     if unrelated := [link for link in links if not survey.live[link].any()]:
         return (
             f"what changes at one end of {_named(unrelated)} is unrelated to the other end, so it is noise "
-            "and not fading. The channel is too still, or the SNR too low: add movement, or raise the SNR"
+            "and not fading. The channel changes too slowly for its SNR: raise the spacing or the "
+            "SNR, or add movement"
         )
     if settings.matrix:
         return (
             "a code of fixed rate cannot mend this mismatch. Use the adaptive code, a guard or a higher SNR"
         )
-    return "the nodes' samples differ too much. Raise the SNR, add movement, or use more blocks"
+    return "the nodes' samples differ too much. Raise the SNR, or the spacing if the channel fades slowly"

@@ -38,30 +38,36 @@ def reconcile(
 ) -> Script[Reconciled]:
     """`symbols` are the facilitator's own or a listener's guesses. Only listeners have `beliefs`."""
     entropies, mismatch = yield from _exchange_needs(seat, star, planes, beliefs)
-    matrix = seat.settings.matrix
     coded = [entropy <= ldpc.MAX_ENTROPY for entropy in entropies]
-    rows_of_frames = _split(len(symbols), matrix) if any(coded) else []
+    rows_of_frames = _split(len(symbols), seat.settings.matrix) if any(coded) else []
     frames = [_Frame(rows, symbols[rows]) for rows in rows_of_frames]
-    alive = frames
-    for plane, entropy in enumerate(entropies):
-        if alive and coded[plane]:
-            for frame in alive:
+    framed = sum(len(frame.rows) for frame in frames)
+    seat.charges["dropped_frames"] += planes * (len(symbols) - framed)
+    bits, needed, lost = [np.zeros(0, np.uint8)], 0.0, 0
+    for plane, entropy in enumerate(entropies if frames else ()):
+        if coded[plane]:
+            for frame in frames:
                 frame.begin(seat, plane, entropy, beliefs)
-            alive = yield from _send_parity(seat, star, alive)
-        elif alive:
-            yield from _disclose(seat, star, plane, alive)
+            unknown = yield from _send_parity(seat, star, frames)
+            solved = [frame for frame in frames if frame not in unknown]
+            bits += [frame.plane(plane) for frame in solved]
+            needed += entropy * sum(len(frame.rows) for frame in solved)
+            lost += len(unknown)
+            seat.charges["parity"] += sum(frame.parity_sent for frame in solved)
+            seat.charges["frame_checks"] += TAG_BITS * len(solved)
+            # A frame's parity and tag tell no more than the frame holds.
+            seat.charges["dropped_frames"] += sum(len(frame.rows) for frame in unknown)
+        else:
+            unknown = frames
+            needed += entropy * framed
+            seat.charges["disclosed_planes"] += framed
+        if unknown and any(coded[plane + 1 :]):
+            yield from _disclose(seat, star, plane, unknown)
 
     words = symbols.copy()
     for frame in frames:
         words[frame.rows] = frame.symbols
-    kept = sum(len(frame.rows) for frame in alive)
-    seat.charges["parity"] += sum(frame.parity_sent for frame in alive)
-    seat.charges["frame_checks"] += TAG_BITS * sum(coded) * len(alive)
-    seat.charges["disclosed_planes"] += kept * (planes - sum(coded))
-    seat.charges["dropped_frames"] += planes * (len(symbols) - kept)
-    bits = [frame.plane(plane) for frame in alive for plane in range(planes) if coded[plane]]
-    joined = np.concatenate([np.zeros(0, np.uint8), *bits])
-    return Reconciled(joined, words, kept * sum(entropies), mismatch, len(frames), len(frames) - len(alive))
+    return Reconciled(np.concatenate(bits), words, needed, mismatch, len(frames) * sum(coded), lost)
 
 
 def _exchange_needs(
@@ -102,7 +108,6 @@ class _Frame:
 
     def __init__(self, rows: Indices, symbols: Levels) -> None:
         self.rows, self.symbols = rows, symbols
-        self.parity_sent = 0
 
     def plane(self, plane: int) -> Bits:
         return (self.symbols >> plane & 1).astype(np.uint8)
@@ -128,6 +133,10 @@ class _Frame:
             )
 
     @property
+    def parity_sent(self) -> int:
+        return len(self._known)
+
+    @property
     def has_more(self) -> bool:
         return bool(self._steps)
 
@@ -147,7 +156,6 @@ class _Frame:
             bits, self._tag = bits[:-TAG_BITS], bits[-TAG_BITS:]
         self._known = np.concatenate([self._known, bits])
         self._steps.pop(0)
-        self.parity_sent += len(bits)
         if not self.solved:
             word = self._decoder.decode(self._known)
             self.solved = word is not None and np.array_equal(self._tag_of(word), self._tag)
@@ -158,7 +166,7 @@ class _Frame:
 
 
 def _send_parity(seat: Seat, star: Star, frames: list[_Frame]) -> Script[list[_Frame]]:
-    """Rounds of parity until every frame is solved or has none left. Returns the solved ones."""
+    """Rounds of parity until every frame is solved or has none left. Returns the ones that failed."""
     waiting = list(frames)
     failed: set[_Frame] = set()
     while waiting:
@@ -180,10 +188,11 @@ def _send_parity(seat: Seat, star: Star, frames: list[_Frame]) -> Script[list[_F
         unsolved = [frame for frame, more in zip(waiting, wanted, strict=True) if more]
         failed.update(frame for frame in unsolved if not frame.has_more)
         waiting[:] = [frame for frame in unsolved if frame.has_more]
-    return [frame for frame in frames if frame not in failed]
+    return [frame for frame in frames if frame in failed]
 
 
 def _disclose(seat: Seat, star: Star, plane: int, frames: list[_Frame]) -> Script[None]:
+    """The planes above cannot be decoded without this one."""
     bounds = np.cumsum([len(frame.rows) for frame in frames])
     said = yield from seat.hear(
         Plane, star.facilitator, lambda: Plane(pack(np.concatenate([each.plane(plane) for each in frames])))

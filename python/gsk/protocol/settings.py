@@ -20,6 +20,7 @@ CONDITIONINGS = ("nominal", "fitted")
 CODES = ("adaptive", "paper")
 RADIOS = ("ideal", "usrp-locked", "usrp", "hackrf")
 AUTO = "auto"
+MAX_SPACING = 256
 
 _USUAL_SAMPLES = 1 << 15
 _MOST_SAMPLES = 1 << 18
@@ -53,6 +54,8 @@ class Settings:
     sample_rate: float = 0.0
     period: float = 0.0
     hackrf_buffer: int = 0
+    spacing: int = 1
+    """One block in this many is used. This suits a channel that stays alike for that long."""
 
     def __post_init__(self) -> None:
         self._check_each()
@@ -85,6 +88,7 @@ class Settings:
             lag=whole("lag", self.lag, 0, 1 << 20),
             sample_rate=real("sample_rate", self.sample_rate, 0, 1e9),
             period=real("period", self.period, 0, 1),
+            spacing=whole("spacing", self.spacing, 1, MAX_SPACING),
             hackrf_buffer=whole("hackrf_buffer", self.hackrf_buffer, 0),
         )
 
@@ -96,7 +100,8 @@ class Settings:
             settle(self, conditioning="nominal" if as_in_paper else "fitted")
         if not self.epoch_blocks:
             usual = max(_USUAL_SAMPLES // (self.tones * self.dims), _USUAL_FEWEST_BLOCKS)
-            settle(self, epoch_blocks=min(usual, self._longest_epoch) // 2 * 2)
+            longest = min(usual * self.spacing, self._longest_epoch)
+            settle(self, epoch_blocks=longest - longest % self._pair or longest)
 
     def _check_together(self) -> None:
         whole("epoch_blocks", self.epoch_blocks, _FEWEST_BLOCKS, self._longest_epoch)
@@ -120,9 +125,14 @@ class Settings:
         if self.on_air and self.by_epoch and 0 < self.lag < self.epoch_blocks:
             raise InputError(
                 f"a lag of {self.lag} is shorter than the epoch of {self.epoch_blocks} blocks. With fitted "
-                "conditioning or three links, sums are made an epoch at a time: raise the lag, shorten the "
-                "epoch, or send c_sum on the control plane"
+                "conditioning, three links or a spacing, sums are made an epoch at a time: raise the lag, "
+                "shorten the epoch, or send c_sum on the control plane"
             )
+
+    @property
+    def _pair(self) -> int:
+        """Blocks in which a rotation comes round once."""
+        return 2 * self.spacing
 
     @property
     def _longest_epoch(self) -> int:
@@ -161,7 +171,7 @@ class Settings:
     @property
     def by_epoch(self) -> bool:
         """Whether levels are made for a whole epoch at once, and not as the estimates come."""
-        return self.conditioning == "fitted" or self.links == 3
+        return self.conditioning == "fitted" or self.links == 3 or self.spacing > 1
 
     @property
     def facilitators(self) -> tuple[int, ...]:
@@ -177,7 +187,7 @@ class Settings:
     def for_run(self, blocks: int) -> "Settings":
         """The same, with epochs shortened to equal lengths, so that a finite run ends on no small rest."""
         epochs = -(-blocks // self.epoch_blocks)
-        even = -(-blocks // (2 * epochs)) * 2
+        even = -(-blocks // (self._pair * epochs)) * self._pair
         return replace(self, epoch_blocks=min(max(even, _FEWEST_BLOCKS), self.epoch_blocks))
 
     def described(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.quantiser import LOST
 from ..core.randomness import Randomness
 from ..core.stillness import fading_db, reading_powers
-from .cutter import Cutter
+from .cutter import Cutter, thinned
 from .settings import Settings
 from .stars import usual_star
 
@@ -75,22 +75,28 @@ class Quantising:
         ]
 
     def _quantise(self, batch: Estimates) -> Quantised:
-        settings = self._settings
+        settings, used = self._settings, thinned(batch, self._settings.spacing)
+
+        def by_block(links: list[Floats]) -> Floats:
+            full = np.full((len(batch.values), 2, *links[0].shape[1:]), np.nan)
+            full[:: settings.spacing] = np.stack(links, axis=1)
+            return full
+
         links = []
         for peer in range(2):
-            samples = conditioning.feature_of(batch.values[:, peer], settings.dims)
+            samples = conditioning.feature_of(used.values[:, peer], settings.dims)
             if settings.conditioning == "nominal":
-                links.append(conditioning.nominal(samples, batch.noise[:, peer]))
+                links.append(conditioning.nominal(samples, used.noise[:, peer]))
             else:
                 links.append(conditioning.fitted(samples, self._rng))
-        scores = np.stack([link.scores for link in links], axis=1)
+        scores = by_block([link.scores for link in links])
         return Quantised(
             batch.first_block,
             settings.cells.levels(scores),
             scores,
-            np.stack([link.residuals for link in links], axis=1),
-            np.stack([link.hints for link in links], axis=1),
-            np.stack([reading_powers(batch.values[:, peer]) for peer in range(2)], axis=1),
+            by_block([link.residuals for link in links]),
+            by_block([link.hints for link in links]),
+            by_block([reading_powers(used.values[:, peer]) for peer in range(2)]),
             batch.noise,
             batch.last,
         )
@@ -100,12 +106,13 @@ def encode_sums(node: int, settings: Settings, batch: Quantised) -> SumSymbols:
     """Phase 4 at a facilitator: c_sum as symbols of unit mean energy."""
     ring, star = settings.ring, usual_star(node, settings.links)
     symbols = np.full((len(batch.levels), settings.tones), np.nan, np.complex128)
+    used = thinned(batch, settings.spacing)
     # A still link would not hide the other one, which a different star may come to need.
-    hidden = settings.links == 2 or not any(batch.is_still(peer, settings.min_fading_db) for peer in range(2))
+    hidden = settings.links == 2 or not any(used.is_still(peer, settings.min_fading_db) for peer in range(2))
     if hidden:
-        first, second = (star.rows(batch.levels[:, link], link) for link in range(2))
+        first, second = (star.rows(used.levels[:, link], link) for link in range(2))
         present = ((first != LOST) & (second != LOST)).all(axis=-1)
-        star.slots(symbols)[present] = ring.to_symbols(ring.add(first, second))[present]
+        star.slots(symbols[:: settings.spacing])[present] = ring.to_symbols(ring.add(first, second))[present]
     return SumSymbols(batch.first_block, symbols, batch.last)
 
 

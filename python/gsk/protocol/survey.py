@@ -52,7 +52,7 @@ def _links_at(seat: Seat, node: int) -> list[tuple[int, int, Link]]:
 
 def _exchange_presence(seat: Seat, carry_id: bytes) -> Script[Survey]:
     settings, epoch = seat.settings, seat.epoch
-    shape = (epoch.blocks, 2, settings.tones)
+    shape = (epoch.rows, 2, settings.tones)
 
     def own() -> Presence:
         present, heard, still = np.zeros(shape, bool), np.zeros(shape[:2], bool), np.zeros(2, bool)
@@ -80,7 +80,9 @@ def _exchange_presence(seat: Seat, carry_id: bytes) -> Script[Survey]:
 def _disclose(seat: Seat, survey: Survey) -> Script[None]:
     settings = seat.settings
     for link, present in survey.present.items():
-        survey.disclosed[link] = calibration.disclosed_cells(present, stride=settings.links - 1)
+        survey.disclosed[link] = calibration.disclosed_cells(
+            present, settings.dims, stride=settings.links - 1
+        )
 
     def own() -> Calibration:
         scores, ends = seat.epoch.own.scores, _links_at(seat, seat.node)
