@@ -21,7 +21,13 @@ _HOMES = {
     "read_trace": "lab.traces",
     "replay": "lab.api",
     "simulate": "lab.api",
+    "window_for": "phy.framing",
     "channel_estimator": "blocks.channel_estimator",
+    "control_link": "blocks.control_link",
+    "console": "blocks.console",
+    "dashboard": "blocks.dashboard",
+    "decryptor": "blocks.group_message",
+    "encryptor": "blocks.group_message",
     "key_agreement": "blocks.key_agreement",
     "key_sink": "blocks.key_sink",
     "map_decoder": "blocks.stages",
@@ -29,6 +35,8 @@ _HOMES = {
     "ring_quantiser": "blocks.stages",
     "sum_encoder": "blocks.stages",
     "three_node_channel": "blocks.three_node_channel",
+    "hackrf_radio": "radios.hackrf",
+    "usrp_radio": "radios.usrp",
     "transmitter": "blocks.transmitter",
 }
 

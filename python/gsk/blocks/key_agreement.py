@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pmt
@@ -12,9 +13,12 @@ from ..core.checks import whole
 from ..core.keys import Key
 from ..core.randomness import Randomness
 from ..protocol.machine import MACHINE_STREAM, PATIENCE, Event, Machine, Notice, Outgoing, Peers
+from ..protocol.member import Member
 from ..protocol.outcome import Inspection, Outcome
 from ..protocol.settings import Settings
+from ..protocol.settlement import MemoryVault, Vault
 from ..protocol.stages import DecodedSums, Quantised
+from ..store import KeyStore
 from . import pmt_codec, ports
 from .guarded import MessageBlock
 
@@ -29,6 +33,7 @@ class key_agreement(MessageBlock):
 
     Messages in: `levels`, `sums`, and `control_in` from both peers. Messages out: `control_out` for both
     peers, `keys`, a `report` for each epoch, `peers` when that changes, and `done` for the transmitter.
+    A key leaves only once all three nodes are known to hold it.
 
     Args:
         node: 1, 2 or 3.
@@ -39,6 +44,9 @@ class key_agreement(MessageBlock):
             three nodes in one flowgraph.
         shared: further values by name that the three nodes must have in common, such as the frequency.
         inspect: also send the node's private levels on `inspection`. Refused on a radio.
+        key_dir: the folder of `keys.jsonl`, where a key is stored before the peers hear that it is held.
+            With an empty name it is held in memory, and a crash can lose a key that the peers hand out.
+        keys: rest after the epoch that brings this many new keys. 0 goes on for ever.
     """
 
     def __init__(
@@ -50,12 +58,17 @@ class key_agreement(MessageBlock):
         timeout: int = PATIENCE,
         shared: Mapping[str, Any] | None = None,
         inspect: bool = False,
+        key_dir: str | Path = "",
+        keys: int = 0,
     ) -> None:
         self._timeout = whole("timeout", timeout, 0, 3600)
         rng = Randomness(seed, whole("node", node, 1, len(NODES)), MACHINE_STREAM)
         self._machine = Machine(
             node, settings, source, rng, shared=shared, patience=self._timeout or PATIENCE, inspect=inspect
         )
+        self._member = Member(self._machine, _vault(key_dir), whole("keys", keys, 0))
+        self.finished = threading.Event()
+        """Set once the number of `keys` asked for has been settled and sent out."""
         self._done = -1
         self._ticked = threading.Event()
         self._stopping = threading.Event()
@@ -87,14 +100,14 @@ class key_agreement(MessageBlock):
         self.to_basic_block()._post(pmt.intern(_TICK), pmt.PMT_T)
 
     def _tick(self, _: Any) -> None:
-        self._emit(self._machine.tick())
+        self._emit(self._member.tick())
         self._ticked.set()
 
     def _add(self, batch: Quantised | DecodedSums) -> None:
-        self._emit(self._machine.add(batch))
+        self._emit(self._member.add(batch))
 
     def _receive(self, message: Any) -> None:
-        self._emit(self._machine.receive(pmt_codec.from_pdu(message)))
+        self._emit(self._member.receive(pmt_codec.from_pdu(message)))
 
     def _emit(self, events: list[Event]) -> None:
         for event in events:
@@ -109,3 +122,13 @@ class key_agreement(MessageBlock):
         if self._done != self._machine.first_unfinished:
             self._done = self._machine.first_unfinished
             self.message_port_pub(pmt.intern(ports.DONE), pmt.from_long(self._done))
+        if self._member.is_finished:
+            self.finished.set()
+
+
+def _vault(key_dir: str | Path) -> Vault:
+    if not key_dir:
+        return MemoryVault()
+    store = KeyStore(Path(key_dir))
+    store.check_writable()
+    return store

@@ -14,7 +14,6 @@ from .channel_estimator import channel_estimator
 from .front_end import connect_front_end
 from .guarded import Guarded
 from .key_agreement import key_agreement
-from .key_sink import key_sink
 from .stages import map_decoder, ring_quantiser, sum_encoder
 from .transmitter import transmitter
 
@@ -22,8 +21,9 @@ from .transmitter import transmitter
 class node(gr.hier_block2):
     """Everything between a radio and the keys. The input takes received samples, the output gives bursts.
 
-    Messages in: `control_in` from both peers. Messages out: `control_out` for both peers, `keys`, `report`,
-    `peers`, `status`, `error`, and for displays `estimates` and `sums`.
+    Messages in: `control_in` from both peers, and optionally `late` from a USRP. Messages out: `control_out`
+    for both peers, settled `keys`, `report`, `peers`, `status`, `error`, and for displays `estimates` and
+    `sums`.
 
     Args:
         node: 1, 2 or 3.
@@ -36,6 +36,8 @@ class node(gr.hier_block2):
             three nodes in one flowgraph.
         shared: further values by name that the three nodes must have in common, such as the frequency.
         inspect: also send the node's private levels on `inspection`. Refused on a radio.
+        keys: rest after the epoch that brings this many new keys. 0 goes on for ever.
+        paced: the simulated air keeps its own pace, as `gsk air` does. Otherwise the node holds it back.
     """
 
     def __init__(
@@ -49,15 +51,18 @@ class node(gr.hier_block2):
         timeout: int = PATIENCE,
         shared: Mapping[str, Any] | None = None,
         inspect: bool = False,
+        keys: int = 0,
+        paced: bool = False,
     ) -> None:
         hardware = source == "radio"
         frame = frame_for(settings, hardware)
-        agreement = key_agreement(node, settings, source, seed, timeout, shared, inspect)
-        sender = transmitter(node, frame, blocks, 0 if hardware else window_for(settings, frame))
+        agreement = key_agreement(node, settings, source, seed, timeout, shared, inspect, key_dir, keys)
+        self.finished = agreement.finished
+        sender = transmitter(node, frame, blocks, 0 if hardware or paced else window_for(settings, frame))
         estimator = channel_estimator(node, frame, blocks)
         quantiser = ring_quantiser(node, settings, seed)
-        encoder, decoder, sink = sum_encoder(node, settings), map_decoder(settings), key_sink(key_dir)
-        self._parts: list[Guarded] = [sender, estimator, quantiser, encoder, decoder, agreement, sink]
+        encoder, decoder = sum_encoder(node, settings), map_decoder(settings)
+        self._parts: list[Guarded] = [sender, estimator, quantiser, encoder, decoder, agreement]
 
         stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "gsk_node", stream, stream)
@@ -71,17 +76,17 @@ class node(gr.hier_block2):
             (decoder, ports.SUMS, agreement),
             (encoder, ports.SYMBOLS, sender),
             (agreement, ports.DONE, sender),
-            (agreement, ports.KEYS, sink),
         ):
             self.msg_connect(origin, port, target, port)
         if settings.airs_sums(node):
             self.msg_connect(quantiser, ports.LEVELS, encoder, ports.LEVELS)
 
-        self.message_port_register_hier_in(ports.CONTROL_IN)
-        self.msg_connect(self, ports.CONTROL_IN, agreement, ports.CONTROL_IN)
+        for port, target in ((ports.CONTROL_IN, agreement), (radio_ports.LATE, estimator)):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, target, port)
         for origin, port in (
             (agreement, ports.CONTROL_OUT),
-            (sink, ports.KEYS),
+            (agreement, ports.KEYS),
             (agreement, ports.REPORT),
             (agreement, ports.PEERS),
             (agreement, ports.INSPECTION),

@@ -13,16 +13,11 @@ from ..core.errors import GskError, InputError
 from ..core.keys import Key
 from ..store import KeyStore, NoKeyError
 from ..store.records import KEY_ID
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
+from .toml_file import LARGEST_FILE, beside, read_toml
 
 _NO_KEY_STATUS = 3
 _STATES = ("available", "taken", "pending")
 _STORE_FILES = ("keys.jsonl", "pending.jsonl", "index.sqlite3")
-_LARGEST_CONFIG = 1 << 20
 _WHAT_TO_NAME = "Name a node's key folder, its keys.jsonl or its TOML file."
 
 
@@ -66,7 +61,7 @@ def _key_folder(path: Path) -> Path:
             return path.parent
         if not path.exists():
             raise InputError(f"{path} does not exist. {_WHAT_TO_NAME}")
-        if path.suffix == ".jsonl" or not path.is_file() or path.stat().st_size > _LARGEST_CONFIG:
+        if path.suffix == ".jsonl" or not path.is_file() or path.stat().st_size > LARGEST_FILE:
             raise InputError(f"{path} is not a key store. {_WHAT_TO_NAME}")
         return _configured_folder(path)
     except OSError as cause:
@@ -87,14 +82,12 @@ def _checked_folder(folder: Path) -> Path:
 
 def _configured_folder(config: Path) -> Path:
     try:
-        key_dir = tomllib.loads(config.read_text(encoding="utf-8-sig")).get("key_dir")
-    except UnicodeDecodeError:
-        raise InputError(f"{config} is not UTF-8 text. {_WHAT_TO_NAME}") from None
-    except tomllib.TOMLDecodeError as cause:
-        raise InputError(f"{config} is not valid TOML: {cause}. {_WHAT_TO_NAME}") from None
+        key_dir = read_toml(config).get("key_dir")
+    except InputError as cause:
+        raise InputError(f"{cause} {_WHAT_TO_NAME}") from None
     if not isinstance(key_dir, str) or not key_dir or "\0" in key_dir:
         raise InputError(f'{config} has no top-level key_dir = "FOLDER". {_WHAT_TO_NAME}')
-    return config.parent / key_dir
+    return beside(config, key_dir)
 
 
 def _list(folder: Path, as_json: bool) -> None:

@@ -17,7 +17,7 @@ from . import wire
 from .agreement import Agreed, Agreement
 from .dialogue import BadMessage, Script, Seat, Turn
 from .epochs import EpochBuffer, Overheard
-from .messages import Abort, Hello, Message, Open
+from .messages import Abort, Confirmation, Hello, Message, Open
 from .outcome import Inspection, Outcome
 from .roster import Roster
 from .settings import Settings, checked
@@ -107,6 +107,13 @@ class Machine:
         self._leader = self._waiting_meeting = b""
         self._peers: Peers | None = None
         self._events: list[Event] = []
+        self.is_resting = False
+        """A resting node still says Hello, but makes no move."""
+
+    @property
+    def is_confirming(self) -> bool:
+        """Whether this node has sent its Confirmation, so that a peer may have keys before it does."""
+        return bool(self._attempt and self._attempt.turn and self._attempt.turn.kind is Confirmation)
 
     @property
     def first_unfinished(self) -> int:
@@ -160,7 +167,7 @@ class Machine:
 
     def _advance(self) -> list[Event]:
         self._follow_roster()
-        while self._step():
+        while not self.is_resting and self._step():
             pass
         events, self._events = self._events, []
         return events

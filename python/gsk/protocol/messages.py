@@ -141,3 +141,15 @@ class Confirmation(Message):
     """The Toeplitz hash of the reconciled bits."""
     transcript: bytes
     """SHA-256 of every message of the attempt, and of the ledger."""
+
+
+@dataclass(frozen=True)
+class Holdings(Message):
+    """What a node knows for good about some keys. Each field is their 16-byte ids, end to end."""
+
+    pending: bytes
+    """The sender has stored these, and asks what became of them at its peers."""
+    settled: bytes
+    """All three nodes hold these."""
+    lacking: bytes
+    """The sender does not hold these, and never will."""

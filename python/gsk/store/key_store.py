@@ -79,6 +79,11 @@ class KeyStore:
         """Whether the key is pending, settled or already taken."""
         return with_contents(self.folder, lambda contents: _holds(contents, key_id))
 
+    def held(self, ids: Iterable[str]) -> set[str]:
+        """Those of the ids that `holds` is true of."""
+        asked = set(ids)
+        return with_contents(self.folder, lambda contents: {each for each in asked if _holds(contents, each)})
+
     def settle(self, ids: Iterable[str]) -> list[Key]:
         """Release pending keys that all nodes hold, and return them oldest first. Other ids are ignored."""
         chosen = set(ids)

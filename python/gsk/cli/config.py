@@ -1,0 +1,177 @@
+"""The configuration files of `gsk node` and `gsk air` as typed objects. Loading opens no port or radio."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from ..core.batches import NODES
+from ..core.checks import real, whole
+from ..core.errors import InputError
+from ..lab.alist_file import read_alist
+from ..phy.fading import Channel
+from ..phy.framing import frame_for
+from ..protocol.machine import PATIENCE
+from ..protocol.settings import CODES, Settings
+from ..radios.hardware import check_frequency, check_serial
+from ..store.addresses import Address, parse_address, parse_node_addresses
+from .toml_file import TOP, Schema, beside, blaming, checked_tables, read_toml
+
+VERSION = 1
+STATUS_SECONDS = 5
+BLOCKS_PER_SECOND = 500
+SHORT_EPOCH = 2048
+"""The usual epoch where the full one would take too long: on the simulated air, and on a HackRF."""
+
+_SHORTEST_TIMEOUT = 3
+_GAINS = {"tx_gain": float, "rx_gain": float}
+_USRP_ONLY = {"clock_source": str, "time_source": str, "device_args": str, "lock_seconds": float}
+NODE_SCHEMA: Schema = {
+    TOP: {"version": int, "node": int, "key_dir": str, "credentials": str, "metrics": str, "status": float},
+    "control": {"addresses": list, "listen": str, "timeout": int},
+    "device": {"serial": str, "frequency": float, **_GAINS, **_USRP_ONLY},
+    "air": {"address": str},
+    "settings": {field.name: type(field.default) for field in fields(Settings)},
+}
+AIR_SCHEMA: Schema = {
+    TOP: {"version": int, "address": str, "credentials": str, "blocks_per_second": float},
+    "channel": {"snr_db": object, "rician_k": float, "doppler": float, "paths": int},
+}
+
+
+@dataclass(frozen=True)
+class Device:
+    """A real radio."""
+
+    serial: str
+    frequency: float
+    options: dict[str, Any]
+    """The further arguments of its block that the file gives."""
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    path: Path
+    node: int
+    key_dir: Path
+    credentials: Path
+    metrics: Path | None
+    status_seconds: float
+    addresses: tuple[str, ...]
+    listen: str
+    timeout: int
+    settings: Settings
+    radio: Device | Address
+    """A real radio, or where the simulated air is."""
+
+    @property
+    def source(self) -> str:
+        return "radio" if isinstance(self.radio, Device) else "simulated"
+
+
+@dataclass(frozen=True)
+class AirConfig:
+    path: Path
+    address: Address
+    credentials: Path
+    blocks_per_second: float
+    channel: Channel
+
+
+def load_config(path: str | Path) -> NodeConfig | AirConfig:
+    """Either kind of file. Whatever is wrong in it is an `InputError` that names the file and the setting."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name one of its files, such as node1.toml or air.toml.")
+    content = read_toml(path)
+    version = content.get("version", VERSION)
+    if type(version) is int and version > VERSION:
+        raise InputError(
+            f"{path} has version {version}, and this gr-gsk reads up to {VERSION}. Upgrade gr-gsk."
+        )
+    if not content:
+        raise InputError(f"{path} holds no settings. gsk init writes such files.")
+    is_air = content.keys() & {"address", "channel"} and not content.keys() & {"node", "control"}
+    tables = checked_tables(path, content, AIR_SCHEMA if is_air else NODE_SCHEMA)
+    with blaming(path):
+        whole("version", _needed(tables[TOP], "version", str(VERSION)), 1)
+    return _air(path, tables) if is_air else _node(path, tables)
+
+
+def node_settings(given: dict[str, Any], hardware: bool) -> Settings:
+    """The settings, with the epoch that suits a node which runs on and on."""
+    if given.get("epoch_blocks") or (hardware and given.get("radio") != "hackrf"):
+        settings = Settings(**given)
+    else:
+        usual = Settings(**dict(given, lag=0)).epoch_blocks
+        settings = Settings(**dict(given, epoch_blocks=min(usual, SHORT_EPOCH)))
+    frame_for(settings, hardware)
+    return settings
+
+
+def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
+    top, control, given = tables[TOP], tables["control"], dict(tables["settings"])
+    with blaming(path):
+        node = whole("node", _needed(top, "node", "1"), 1, len(NODES))
+        key_dir = beside(path, _needed(top, "key_dir", f'"node{node}"'))
+        credentials = beside(path, _needed(top, "credentials", f'"credentials/node{node}"'))
+        metrics = beside(path, top["metrics"]) if top.get("metrics") else None
+        status = real("status", top.get("status", STATUS_SECONDS), 0.1, 86400)
+    with blaming(path, "control"):
+        addresses = parse_node_addresses(_needed(control, "addresses", '["HOST1:PORT", "HOST2:PORT", ...]'))
+        if listen := control.get("listen", ""):
+            parse_address("listen", listen, listening=True)
+        timeout = whole("timeout", control.get("timeout", PATIENCE), _SHORTEST_TIMEOUT, 3600)
+    with blaming(path, "settings"):
+        if given.get("code", CODES[0]) not in CODES:
+            given["code"] = read_alist(_alist_path(path, given["code"]))
+        hardware = bool(tables["device"].get("serial") or tables["device"].get("frequency"))
+        settings = node_settings(given, hardware)
+    with blaming(path, "device"):
+        radio: Device | Address | None = _device(tables["device"], settings.radio)
+    with blaming(path, "air"):
+        radio = radio or parse_address("address", _needed(tables["air"], "address", '"127.0.0.1:PORT"'))
+    named = tuple(map(str, addresses))
+    return NodeConfig(
+        path, node, key_dir, credentials, metrics, status, named, listen, timeout, settings, radio
+    )
+
+
+def _alist_path(path: Path, name: str) -> Path:
+    if not (file := beside(path, name)).is_file():
+        raise InputError(f"code must be {', '.join(CODES)} or an alist file, and there is no file {file}")
+    return file
+
+
+def _device(given: dict[str, Any], radio: str) -> Device | None:
+    options = dict(given)
+    serial, frequency = options.pop("serial", ""), options.pop("frequency", 0)
+    if not serial and not frequency:
+        return None
+    if not serial or not frequency:
+        present, absent = ("serial", "frequency") if serial else ("frequency", "serial")
+        raise InputError(
+            f"{present} is set, but {absent} is not. "
+            "Set both for a real radio, or neither for the simulated air."
+        )
+    if radio == "ideal":
+        raise InputError('a real radio needs radio = "usrp", "usrp-locked" or "hackrf" under [settings]')
+    if radio == "hackrf" and (foreign := [name for name in options if name in _USRP_ONLY]):
+        raise InputError(f"{foreign[0]} is a setting of a USRP. Remove it for a HackRF.")
+    check_serial(serial, "hackrf_info" if radio == "hackrf" else "uhd_find_devices")
+    return Device(serial, check_frequency(frequency, 6e9 if radio == "hackrf" else 1e11), options)
+
+
+def _air(path: Path, tables: dict[str, dict[str, Any]]) -> AirConfig:
+    top = tables[TOP]
+    with blaming(path):
+        address = parse_address("address", _needed(top, "address", '"127.0.0.1:PORT"'), listening=True)
+        credentials = beside(path, _needed(top, "credentials", '"credentials/air"'))
+        pace = real("blocks_per_second", top.get("blocks_per_second", BLOCKS_PER_SECOND), 0, 1e9)
+    with blaming(path, "channel"):
+        return AirConfig(path, address, credentials, pace, Channel(**tables["channel"]))
+
+
+def _needed(table: dict[str, Any], name: str, example: str) -> Any:
+    if table.get(name, "") == "":
+        raise InputError(f"{name} is missing. Add a line such as: {name} = {example}")
+    return table[name]

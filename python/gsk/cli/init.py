@@ -1,0 +1,117 @@
+"""`gsk init`: write a testbed's configuration and credentials."""
+
+import os
+import shlex
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..blocks.transport import new_credentials
+from ..core.batches import NODES
+from ..core.errors import InputError
+from ..phy.framing import frame_for
+from ..phy.front_end import make_air
+from ..protocol.settings import CODES, RADIOS
+from ..store import files
+from ..store.addresses import Address, parse_address
+from ..store.credentials import AIR, FILE_NAME, party
+from . import options as shared
+from . import templates
+from .config import node_settings
+
+_LOOPBACK = "127.0.0.1"
+_CODE_FILE = "code.alist"
+
+
+@click.command("init")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option("--radio", type=click.Choice(RADIOS), default="ideal", show_default=True)
+@click.option(
+    "--port-base",
+    type=click.IntRange(1, 65532),
+    default=5770,
+    show_default=True,
+    metavar="N",
+    help="The nodes listen on N to N+2, and the air on N+3.",
+)
+@click.option(
+    "--hosts",
+    metavar="H1,H2,H3[,AIR]",
+    help="Where the nodes run, and the air if not beside node 1.  [default: loopback]",
+)
+@shared.protocol_options
+@shared.channel_options
+def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> None:
+    """Write node1.toml to node3.toml, air.toml and their credentials into DIR. Nothing is overwritten.
+
+    The nodes use the simulated air until their files name a radio's serial number and a frequency.
+    """
+    *addresses, air = _addresses(hosts, port_base)
+    resolved, channel = shared.settings_and_channel(options)
+    given = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
+    if channel.rician_k or channel.doppler is not None:
+        given["conditioning"] = resolved.conditioning
+    if given["radio"] == "hackrf":
+        # On the air, c_sum would take a fourth slow turn and hold each key back by an epoch.
+        given.setdefault("phase4", "control")
+    make_air(frame_for(node_settings(given | {"code": resolved.code}, hardware=False)), channel)
+
+    contents = {f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials()}
+    if given.get("code", CODES[0]) not in CODES:
+        contents[_CODE_FILE], given["code"] = Path(given["code"]).read_bytes(), _CODE_FILE
+    for node in NODES:
+        contents[f"{party(node)}.toml"] = templates.node_file(node, addresses, air, given).encode()
+    contents[f"{AIR}.toml"] = templates.air_file(air, channel).encode()
+    _write_all(folder, contents)
+    click.echo(_directions(folder, [*addresses, air], given))
+
+
+def _addresses(hosts: str | None, port_base: int) -> list[Address]:
+    names = [_LOOPBACK] * len(NODES) if hosts is None else [name.strip() for name in hosts.split(",")]
+    wrong = InputError(f"--hosts takes three or four hosts, with commas and without ports, not {hosts!r}")
+    if len(names) not in (3, 4):
+        raise wrong
+    bracketed = [f"[{name.strip('[]')}]" if ":" in name else name for name in [*names, names[0]][:4]]
+    try:
+        return [
+            parse_address("a host", f"{name}:{port_base + index}") for index, name in enumerate(bracketed)
+        ]
+    except InputError:
+        raise wrong from None
+
+
+def _write_all(folder: Path, contents: dict[str, bytes]) -> None:
+    """All of the files or none."""
+    if taken := [name for name in reversed(contents) if os.path.lexists(folder / name)]:
+        raise InputError(f"{folder / taken[0]} exists, and gsk init overwrites nothing. Name a new folder.")
+    written = []
+    try:
+        for name, data in contents.items():
+            path = folder / name
+            files.make_private_folder(path.parent)
+            path.touch(0o600 if path.name == FILE_NAME else 0o644, exist_ok=False)
+            written.append(path)
+            path.write_bytes(data)
+    except OSError as cause:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        why = "it is no folder" if isinstance(cause, FileExistsError) else cause.strerror
+        raise InputError(f"cannot write {cause.filename or folder}: {why}") from None
+
+
+def _directions(folder: Path, addresses: list[Address], given: dict[str, Any]) -> str:
+    parties = [*map(party, NODES), AIR]
+    code = f", {_CODE_FILE}" if given.get("code") == _CODE_FILE else ""
+    lines = [f"Wrote {folder}. Each host needs its own files only, and credentials are secret:", ""]
+    for name, address in zip(parties, addresses, strict=True):
+        lines.append(f"  {address!s:<22} {name}.toml, credentials/{name}/{'' if name == AIR else code}")
+    lines += ["", "Start these in any order:", ""]
+    for name in parties:
+        lines.append(f"  gsk {'air' if name == AIR else 'node'} {shlex.quote(str(folder / name))}.toml")
+    lines += ["", "The nodes use the simulated air, whose keys protect nothing."]
+    if given["radio"] != "ideal":
+        lines.append("For real radios, set serial and frequency in each node's file, and leave out gsk air.")
+    return "\n".join(lines)
