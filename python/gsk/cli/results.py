@@ -1,4 +1,4 @@
-"""What `simulate` and `replay` do with a run: store its keys, and print its report."""
+"""What `simulate` and `replay` do with a run: store its keys, print its report, and draw it."""
 
 import json
 import os
@@ -12,6 +12,8 @@ from ..core.batches import NODES
 from ..core.errors import InputError
 from ..core.keys import KEY_BITS
 from ..lab import dump
+from ..lab.plots.canvas import check_format
+from ..lab.plots.run_page import plot_run
 from ..lab.report import Run
 from ..protocol.settings import Settings
 from ..store import KeyStore
@@ -26,6 +28,9 @@ output_options = together(
     click.option(
         "--dump", type=click.Path(path_type=Path), metavar="FILE.npz", help="Save levels, sums and choices."
     ),
+    click.option(
+        "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw one page: PNG, PDF or SVG."
+    ),
     click.option("--json", is_flag=True, help="Print the report as one JSON object."),
 )
 
@@ -34,21 +39,27 @@ output_options = together(
 class Outputs:
     out: Path | None
     dump: Path | None
+    plot: Path | None
     json: bool
 
     @classmethod
     def taken_from(cls, options: dict[str, Any]) -> "Outputs":
-        return cls(*map(options.pop, ("out", "dump", "json")))
+        return cls(*map(options.pop, ("out", "dump", "plot", "json")))
 
     @property
     def need_inspections(self) -> bool:
-        return self.dump is not None
+        return bool(self.dump or self.plot)
 
     def check(self, settings: Settings, *inputs: Path) -> None:
         """Refuse now what would fail after the run."""
         if self.dump:
             dump.check_dumpable(settings)
             check_target("--dump", self.dump, *inputs)
+        if self.plot:
+            check_format("--plot", self.plot)
+            check_target("--plot", self.plot, *inputs)
+            if self.dump and self.plot.resolve() == self.dump.resolve():
+                raise InputError("--plot and --dump name the same file")
         if self.out:
             check_folder("--out", self.out)
         for store in self._stores():
@@ -67,6 +78,8 @@ class Outputs:
         click.echo(json.dumps(report, indent=2, allow_nan=False) if self.json else self._summary(run, report))
         if self.json and run.reason:
             click.echo(f"gsk: no key: {run.reason}", err=True)
+        if self.plot:
+            plot_run(run, self.plot)
         return 0 if run.keys else NO_KEY_STATUS
 
     def _stores(self) -> list[KeyStore]:

@@ -39,7 +39,7 @@ def reconcile(
     """`symbols` are the facilitator's own or a listener's guesses. Only listeners have `beliefs`."""
     entropies, mismatch = yield from _exchange_needs(seat, star, planes, beliefs)
     coded = [entropy <= ldpc.MAX_ENTROPY for entropy in entropies]
-    rows_of_frames = _split(len(symbols), seat.settings.matrix) if any(coded) else []
+    rows_of_frames = split_frames(len(symbols), seat.settings.matrix) if any(coded) else []
     frames = [_Frame(rows, symbols[rows]) for rows in rows_of_frames]
     framed = sum(len(frame.rows) for frame in frames)
     seat.charges["dropped_frames"] += planes * (len(symbols) - framed)
@@ -92,7 +92,7 @@ def _scattered(count: int) -> Indices:
     return np.argsort(np.frombuffer(hashlib.shake_128(b"gsk frames").digest(4 * count), "<u4"), kind="stable")
 
 
-def _split(count: int, matrix: ldpc.ParityMatrix | None) -> list[Indices]:
+def split_frames(count: int, matrix: ldpc.ParityMatrix | None) -> list[Indices]:
     order = _scattered(count)
     if matrix is None:
         return np.array_split(order, -(-count // ldpc.MAX_FRAME)) if count >= _SHORTEST_FRAME else []
