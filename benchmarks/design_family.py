@@ -8,12 +8,11 @@ import sys
 import textwrap
 
 import numpy as np
+from gnuradio.gsk.core.ldpc.adaptive import AdaptiveCode
+from gnuradio.gsk.core.ldpc.protograph import Protograph
 from protograph_search import Goal, search
 from scipy.special import expit, logit
 from soft_values import faded_sign, middle_plane, source, two_listeners
-
-from gnuradio.gsk.core.ldpc.adaptive import AdaptiveCode
-from gnuradio.gsk.core.ldpc.protograph import Protograph
 
 SENT = (36, 37, 30, 30, 28, 23, 22, 18, 17, 17, 15, 13, 12, 11, 10, 9, 9, 8, 8, 8, 7, 7)
 VISIBLE = (40, 42, 35, 36, 35, 30, 30, 26, 26, 28, 27, 26, 27, 28, 29, 30, 35, 37, 44, 53, 56, 69)
@@ -23,7 +22,8 @@ SHAPES = (*zip(SENT, VISIBLE, strict=True), *SPARSE)
 CANDIDATES = 5
 TRIALS = 36_000
 
-MODULE = '''"""The tuned protographs, from the most parity to the least. benchmarks/design_family.py prints this."""
+MODULE = '''\
+"""The tuned protographs, from the most parity to the least. benchmarks/design_family.py prints this."""
 
 from .protograph import parse_protographs
 

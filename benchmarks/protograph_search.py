@@ -10,10 +10,9 @@ A design's loss is logit(parity per bit) - logit(highest entropy that it decodes
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
-
 from gnuradio.gsk.core.arrays import Floats, Indices
 from gnuradio.gsk.core.ldpc.protograph import Protograph
+from numba import njit
 
 _LOWEST_OCTAVE, _OCTAVES, _OCTAVE_BITS = -40, 48, 5
 _CONVERGED_MEAN = 45.0

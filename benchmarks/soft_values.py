@@ -5,14 +5,12 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
-
 from gnuradio.gsk.core.arrays import Bits, Floats
 from gnuradio.gsk.core.ldpc import Code
 from gnuradio.gsk.core.quantiser import cell_masses, equiprobable
 from gnuradio.gsk.core.ring import Ring
-from gnuradio.gsk.core.soft import mean_entropy, plane_llrs
+from scipy.optimize import brentq
+from scipy.special import entr, expit
 
 Channel = Callable[[float, int, np.random.Generator], Floats]
 """From an SNR and a count to that many LLRs."""
@@ -23,13 +21,19 @@ def middle_plane(snr: float, count: int, rng: np.random.Generator) -> Floats:
     quantiser = equiprobable(Ring(10))
     means, deviation = np.sqrt(snr / (1 + snr)) * rng.normal(size=count), np.sqrt(1 / (1 + snr))
     levels = quantiser.levels(means + deviation * rng.normal(size=count))
-    return plane_llrs(cell_masses(quantiser.edges, means, np.full(count, deviation)), 2, levels % 4)
+    masses = cell_masses(quantiser.edges, means, np.full(count, deviation)).reshape(count, 4, 2, 4)
+    zero, one = np.log(masses[np.arange(count), :, :, levels % 4].sum(axis=1).T + 1e-300)
+    return zero - one
 
 
 def faded_sign(snr: float, count: int, rng: np.random.Generator) -> Floats:
     """A sign through Rayleigh fading."""
     means = snr * rng.exponential(size=count)
     return means + np.sqrt(2 * means) * rng.normal(size=count)
+
+
+def mean_entropy(llrs: Floats) -> float:
+    return float(np.mean(entr(expit(llrs)) + entr(expit(-llrs))) / np.log(2))
 
 
 class Source(NamedTuple):
@@ -49,7 +53,7 @@ def source(channel: Channel, entropy: float) -> Source:
     def sizes(log_snr: float) -> Floats:
         return np.abs(channel(np.exp(log_snr), 30_000, np.random.default_rng(0)))
 
-    found = sizes(brentq(lambda log_snr: mean_entropy(sizes(log_snr)) - entropy, -4, 8, xtol=1e-3))
+    found = sizes(brentq(lambda log_snr: mean_entropy(sizes(log_snr)) - entropy, -4, 12, xtol=1e-3))
     return Source(found, mean_entropy(found))
 
 

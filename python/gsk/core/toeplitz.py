@@ -7,6 +7,10 @@ from .errors import GskError, InputError
 
 _LONGEST_DIRECT = 256
 """Above this many output bits, transforms are quicker than one product for each row."""
+_BLOCKS = 8
+"""Along the longer side. Several short transforms fit the cache and run side by side in vectors."""
+_LONGEST_SINGLE = 1 << 20
+"""Up to here single precision errs by under 0.001 for a random seed, and under 0.2 for periodic inputs."""
 
 
 def toeplitz_hash(bits: Bits, seed: Bits, length: int) -> Bits:
@@ -39,15 +43,23 @@ def _as_integer(bits: Bits) -> int:
 
 
 def _by_transform(bits: Bits, diagonals: Bits, length: int) -> Bits:
-    """A cyclic convolution as long as the diagonals, which wraps only into terms that are not wanted."""
+    """Cuts T into square blocks, and multiplies by each in a cyclic convolution of twice its side."""
     from scipy import fft
 
-    size = fft.next_fast_len(len(diagonals), real=True)
-    spectrum = fft.rfft(diagonals.astype(np.float64), size)
-    spectrum *= fft.rfft(bits.astype(np.float64), size)
-    sums = fft.irfft(spectrum, size, overwrite_x=True)[len(bits) - 1 : len(diagonals)]
-    counts = np.rint(sums)
-    # Rounding errors are near 1e-10 for a million bits, so only a faulty transform trips this.
-    if np.abs(sums - counts).max() > 0.25:
+    side = fft.next_fast_len(-(-max(len(bits), length) // _BLOCKS), real=True)
+    wide, high = -(-len(bits) // side), -(-length // side)
+    precision = np.float32 if len(bits) <= _LONGEST_SINGLE else np.float64
+    padding = wide * side - len(bits)
+    pieces = np.pad(bits, (0, padding)).reshape(wide, side)[::-1]
+    # With ±1 for the seed's bits, sums stay near zero, where floats are finest.
+    signs = np.pad(1 - 2 * diagonals.astype(np.int8), (padding + 1, high * side - length))
+    blocks = fft.rfft(np.lib.stride_tricks.sliding_window_view(signs, 2 * side)[::side].astype(precision))
+    spectra = np.zeros((high, side + 1), blocks.dtype)
+    for number, piece in enumerate(fft.rfft(pieces.astype(precision), 2 * side)):
+        spectra += blocks[number : number + high] * piece
+    sums = fft.irfft(spectra, overwrite_x=True)[:, side:].astype(np.float64).ravel()[:length]
+    counts = (np.count_nonzero(bits) - sums) / 2
+    rounded = np.rint(counts)
+    if np.abs(counts - rounded).max() > 0.25:
         raise GskError(f"the transform lost precision while hashing {len(bits)} bits to {length}")
-    return (counts.astype(np.int64) & 1).astype(np.uint8)
+    return (rounded.astype(np.int64) & 1).astype(np.uint8)
