@@ -1,0 +1,32 @@
+# Removes what the last installation listed in MANIFEST, and the caches that Python and numba put beside it.
+cmake_minimum_required(VERSION 3.16)
+
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing was installed from this build folder: ${MANIFEST} is missing.")
+endif()
+
+file(STRINGS "${MANIFEST}" files ENCODING UTF-8)
+list(TRANSFORM files PREPEND "$ENV{DESTDIR}")
+set(own_folders "")
+foreach(path IN LISTS files)
+    message(STATUS "Removing: ${path}")
+    file(REMOVE "${path}")
+    if(EXISTS "${path}")
+        message(FATAL_ERROR "Cannot remove ${path}. Uninstall as the user who installed.")
+    endif()
+    get_filename_component(folder "${path}" DIRECTORY)
+    if(folder MATCHES "/gnuradio/(examples/)?gsk(/[a-z0-9_]+)*$")
+        list(APPEND own_folders "${folder}")
+    endif()
+endforeach()
+
+# Deepest first. An empty gnuradio/gsk would still import.
+list(REMOVE_DUPLICATES own_folders)
+list(SORT own_folders ORDER DESCENDING)
+foreach(folder IN LISTS own_folders)
+    file(REMOVE_RECURSE "${folder}/__pycache__")
+    file(GLOB rest "${folder}/*")
+    if(NOT rest)
+        file(REMOVE_RECURSE "${folder}")
+    endif()
+endforeach()
