@@ -1,0 +1,135 @@
+"""The live view of three simulated nodes."""
+
+from dataclasses import asdict
+from typing import Any
+
+from gnuradio import blocks, gr, pdu, qtgui
+from PyQt5 import QtCore, QtWidgets, sip
+
+from ..core.keys import KEY_BITS
+from ..core.ledger import Ledger
+from ..protocol.settings import Settings
+from . import dashboard_feed as feed
+from . import ports
+from .watching import FailureWatch
+
+_REFRESH_SECONDS = 0.2
+
+
+class dashboard(gr.hier_block2):
+    """Shows both ends of link 1-2, phase 4, the mismatch, the last epoch's ledger and the count of keys.
+
+    The plots give the keys away, so the block is for simulation. `widget` goes into the window's layout.
+    Messages in: `estimates_1` and `estimates_2` from nodes 1 and 2, `sums` from node 2, `report` from one
+    node, and `keys` from all three.
+
+    Args:
+        settings: those of all three nodes.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._feed = feed.DashboardFeed(settings)
+        gr.hier_block2.__init__(self, "gsk_dashboard", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
+        for port in (*feed.LINK_ENDS, ports.SUMS, ports.REPORT, ports.KEYS):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, self._feed, port)
+        link, constellation, mismatch = _link_plot(), _constellation_plot(settings), _mismatch_plot()
+        for line, port in enumerate(feed.LINK_LINES):
+            self._draw(port, feed.LINK_BLOCKS, (link, line))
+        self._draw(feed.MISMATCH, feed.MISMATCH_EPOCHS, mismatch)
+        self.msg_connect(self._feed, feed.CONSTELLATION, constellation, "in")
+
+        self.widget = QtWidgets.QWidget()
+        grid = QtWidgets.QGridLayout(self.widget)
+        panels = [
+            sip.wrapinstance(plot.qwidget(), QtWidgets.QWidget) for plot in (link, constellation, mismatch)
+        ]
+        for place, panel in enumerate([*panels, _LedgerPanel(self._feed)]):
+            grid.addWidget(panel, *divmod(place, 2))
+            panel.setMinimumSize(420, 290)
+            panel.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
+        for line in range(2):
+            grid.setRowStretch(line, 1)
+            grid.setColumnStretch(line, 1)
+
+    def _draw(self, port: str, points: int, line: Any) -> None:
+        # Only the vector sink lets its x axis be named, and it takes no PDUs.
+        stream = pdu.pdu_to_tagged_stream(gr.types.float_t)
+        self.msg_connect(self._feed, port, stream, "pdus")
+        self.connect(stream, blocks.stream_to_vector(gr.sizeof_float, points), line)
+
+
+def _history_plot(title: str, points: int, x_label: str, y_label: str, top: float, lines: int) -> Any:
+    plot = qtgui.vector_sink_f(points, 1 - points, 1, x_label, y_label, title, lines, None)
+    plot.set_y_axis(0, top)
+    plot.enable_grid(True)
+    return plot
+
+
+def _link_plot() -> Any:
+    plot = _history_plot("Both ends of link 1-2", feed.LINK_BLOCKS, "Block", "Amplitude / RMS", 2.5, 2)
+    plot.set_update_time(_REFRESH_SECONDS)
+    for line, colour in enumerate(("blue", "red")):
+        plot.set_line_label(line, f"node {line + 1}")
+        plot.set_line_color(line, colour)
+    return plot
+
+
+def _constellation_plot(settings: Settings) -> Any:
+    title = f"Phase 4 at node 2, {2**settings.qam_bits}-QAM" if settings.dims == 2 else "Phase 4 at node 2"
+    plot = qtgui.const_sink_c(
+        feed.SYMBOLS, title if settings.on_air else "Phase 4 is not on the air", 0, None
+    )
+    plot.set_update_time(_REFRESH_SECONDS)
+    plot.set_x_axis(-2, 2)
+    plot.set_y_axis(-2, 2)
+    plot.disable_legend()
+    return plot
+
+
+def _mismatch_plot() -> Any:
+    plot = _history_plot("Mismatch before reconciliation", feed.MISMATCH_EPOCHS, "Epoch", "Per cent", 50, 1)
+    plot.set_update_time(0)
+    plot.set_line_label(0, "estimate")
+    plot.set_line_width(0, 2)
+    return plot
+
+
+class _LedgerPanel(QtWidgets.QWidget):
+    """It looks at the feed on a timer, since only Qt's own thread may touch a widget."""
+
+    def __init__(self, source: feed.DashboardFeed) -> None:
+        super().__init__()
+        self._feed, self._watch = source, FailureWatch()
+        self._count, self._note = QtWidgets.QLabel(), QtWidgets.QLabel()
+        self._count.setStyleSheet("font-size: 15pt; font-weight: bold")
+        self._note.setWordWrap(True)
+        self._note.setTextFormat(QtCore.Qt.PlainText)
+        self._bars = {line: QtWidgets.QProgressBar() for line in (*asdict(Ledger()), "secret")}
+        form = QtWidgets.QFormLayout(self)
+        form.addRow(self._count)
+        for line, bar in self._bars.items():
+            form.addRow({"raw": "raw", "secret": "= secret"}.get(line, f"− {line}"), bar)
+        form.addRow(self._note)
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self._refresh)
+        self._timer.start(round(1000 * _REFRESH_SECONDS))
+        self._refresh()
+
+    def _refresh(self) -> None:
+        outcome = self._feed.outcome
+        self._count.setText(f"Keys equal at all three nodes: {self._feed.tally.agreed}")
+        ledger = outcome.ledger if outcome else Ledger()
+        for line, bar in self._bars.items():
+            bits = max(getattr(ledger, line), 0)
+            bar.setMaximum(max(ledger.raw, bits, 1))
+            bar.setValue(bits)
+            bar.setFormat(f"{bits:,} bits")
+        if failure := self._watch.failure:
+            self._note.setText(str(failure))
+        elif not outcome:
+            self._note.setText("Waiting for the first epoch.")
+        elif outcome.reason:
+            self._note.setText(f"No key from the last epoch: {outcome.reason}")
+        else:
+            self._note.setText(f"The last epoch of {outcome.blocks:,} blocks. A key takes {KEY_BITS} bits.")
