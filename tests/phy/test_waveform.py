@@ -58,6 +58,15 @@ def test_a_pilot_is_found_at_any_time_and_carrier_offset(delay, bins, block):
     assert sighting.offset * 64 == pytest.approx(bins, abs=0.03)
 
 
+@pytest.mark.parametrize("overshoot", [-0.8, 0.8])
+def test_a_pilot_is_found_behind_a_long_lead_in_that_starts_too_strong_or_too_weak(overshoot):
+    """gr-ieee802-11#155"""
+    burst = waveform.modulate(header.encode(np.array([9]), 0, 7), np.ones((1, 1, 8)), 3200)[0]
+    samples = np.pad(burst * (1 + overshoot * np.exp(-np.arange(len(burst)) / 400)), 1000)
+    samples += 0.01 * np.random.default_rng(3).standard_normal(2 * len(samples)).view(np.complex128)
+    assert next(acquisition.find_pilots(samples.astype(np.complex64))).position == 4200
+
+
 def test_noise_and_a_carrier_in_the_band_are_no_pilot():
     samples = np.random.default_rng(2).standard_normal(400_000).view(np.complex128)
     samples[50_000:90_000] += 9 * np.exp(2j * np.pi * 0.2 * np.arange(40_000))

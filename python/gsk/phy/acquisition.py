@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Indices
 from . import header, waveform
 from .signals import Samples
 from .waveform import BINS, SYMBOL
@@ -23,8 +23,8 @@ OVERLAP = 2 * waveform.LONGEST
 """Successive searches must share this many samples for none to miss a burst."""
 
 _REPEATS = 4
-_LIKENESS = 0.6
-_MOST_CANDIDATES = 12  # bounds the work when an interferer looks like a sync
+_LIKENESS = 0.55
+_MOST_CANDIDATES = 24  # bounds the work when an interferer looks like a sync
 _TAPER = np.hanning(SYMBOL + 1)[:-1].astype(np.float32)  # keeps DC and a bare carrier out of the band
 _HEADER_START = waveform.SYNC + waveform.TONE_SECTION
 _SPAN = _HEADER_START + waveform.HEADER + 4 * SYMBOL
@@ -48,17 +48,21 @@ def find_pilots(samples: Samples) -> Iterator[Sighting]:
     ]
     products = _moving_sum(np.einsum("sb,sb->s", band[1:], band[:-1].conj()), _REPEATS - 1)
     energy = _moving_sum(np.einsum("sb,sb->s", band, band.conj()).real, _REPEATS) * (1 - 1 / _REPEATS)
-    strength = np.abs(products)
-    edges = np.flatnonzero(np.diff(strength > _LIKENESS * energy, prepend=False, append=False))
-    for low, high in edges.reshape(-1, 2)[:_MOST_CANDIDATES]:
-        # The lead-in repeats too, so the sync is where the strong part of the run ends.
-        run = strength[low:high]
-        index = int(low + np.flatnonzero(run >= 0.8 * run.max())[-1])
+    for index in _sync_ends(np.abs(products), energy)[:_MOST_CANDIDATES].tolist():
         start = (index - 1) * SYMBOL
         if 0 <= start <= len(samples) - _SPAN:
             sighting = _decode(samples[start : start + _SPAN], start, float(np.angle(products[index])))
             if sighting:
                 yield sighting
+
+
+def _sync_ends(strength: Array, energy: Array) -> Indices:
+    """Where strong repeats stop. The lead-in repeats too, and may be stronger than the sync or weaker."""
+    peaks = ndimage.maximum_filter1d(strength, _REPEATS, origin=(_REPEATS - 1) // 2)
+    ahead = np.pad(peaks, (0, 2 * _REPEATS), constant_values=np.inf)
+    tones, after_tones = ahead[_REPEATS:-_REPEATS], ahead[2 * _REPEATS :]
+    stops = (strength >= 0.8 * peaks) & (tones < 0.8 * peaks) & (after_tones < 0.6 * peaks)
+    return np.flatnonzero(stops & (strength > _LIKENESS * energy))
 
 
 def _moving_sum(values: Array, length: int) -> Array:

@@ -74,7 +74,8 @@ class RadioModel:
 
     def age(self, seconds: float) -> None:
         kept = math.exp(-seconds / _DRIFT_SECONDS)
-        self._drift = kept * self._drift + math.sqrt(1 - kept**2) * self._rng.standard_normal(4)
+        self._drift *= kept
+        self._drift += math.sqrt(1 - kept**2) * self._rng.standard_normal(4)
         walk = math.radians(self._sizes.phase_walk_degrees) * math.sqrt(seconds)
         self._phase = self._phase + walk * self._rng.standard_normal(2)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Indices
 from ..core.batches import NODES
 from ..core.errors import InputError
 from . import acquisition, demodulator, waveform
@@ -165,7 +165,7 @@ class ModelledAir(Air):
 
     def _greeting(self, node: int, ticket: int) -> Chunk:
         rng, period = self._new_rng(), self._schedule.period
-        origin = int(rng.integers(period, _LATEST_ORIGIN_SECONDS * self.frame.sample_rate))
+        origin = int(rng.integers(period, round(_LATEST_ORIGIN_SECONDS * self.frame.sample_rate)))
         if node == 1:
             origin -= origin % period
         radio = RadioModel(self.frame, self._sizes, float(self.ppm[node]), rng)
@@ -178,5 +178,5 @@ class ModelledAir(Air):
         return self._stations[node].clock(self._now + self._span + self._reach)
 
 
-def _carrier(offset: float, ticks: Floats) -> Samples:
+def _carrier(offset: float, ticks: Indices) -> Samples:
     return waveform.turn(offset * ticks % 1)
