@@ -32,7 +32,7 @@ def redrawn_scores(samples: Floats, rng: Randomness) -> Floats:
 
 def delayed(samples: Floats, rows: int, fill: float = np.nan) -> Floats:
     """The samples `rows` later along the first axis, or earlier where that is negative."""
-    moved = np.full(samples.shape, fill)
+    moved = np.full(samples.shape, fill, float)
     kept = max(len(samples) - abs(rows), 0)
     if rows >= 0:
         moved[len(samples) - kept :] = samples[:kept]

@@ -18,7 +18,7 @@ def reading_powers(estimates: Array) -> Floats:
     """
     present = estimates[np.isfinite(estimates)]
     if np.iscomplexobj(estimates) or not present.size:
-        return np.asarray(np.abs(estimates) ** 2, float)
+        return np.float_power(np.abs(estimates), 2)
     middle = np.median(present)
     if present.min() < 0 or middle > 2 * _DB_PER_NEPER:
         return np.exp(np.clip(estimates - middle, -60, 60) / _DB_PER_NEPER)

@@ -20,7 +20,8 @@ _SOURCE = {
 
 
 def _named(links: list[Link]) -> str:
-    return " and ".join(f"h{one}{other}" for one, other in sorted(set(links)))
+    names = [f"h{one}{other}" for one, other in sorted(set(links))]
+    return "all three links" if len(names) == 3 else " and ".join(names)
 
 
 def nothing_to_use(survey: Survey, plan: list[Planned], blocks: int) -> str:
@@ -39,9 +40,9 @@ def nothing_to_use(survey: Survey, plan: list[Planned], blocks: int) -> str:
 
 def still(links: list[Link]) -> str:
     return (
-        f"source_deficit took every bit: the channel is too still. The strength of {_named(links)} changes "
-        "too little from block to block to tell fading from the radios' own drift. Move the radios or "
-        "what is around them, or raise the spacing."
+        f"source_deficit took every bit: the channel is too still. Beyond noise, the strength of "
+        f"{_named(links)} changes too little from block to block to tell fading from the radios' own drift. "
+        "Move the radios or what is around them, or raise the spacing. Under 0 dB, raise the SNR first."
     )
 
 

@@ -4,30 +4,25 @@ By the chain rule, a column is fitted on the earlier blocks and on the columns t
 are always fitted. Far ones are found by correlating what is left with every column at every lag.
 """
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft
 
-from ..arrays import Array, Floats, Indices, Mask
+from ..arrays import Floats, Indices, Mask
 from . import regression
 from .evidence import Evidence
+from .lags import Input, Lags
 
 FEWEST_ROWS = 24
 _FAR_PASSES = 2
 _FAR_PER_PASS = 12
 _FARTHEST_COLUMNS = 128
-_SHORTEST_OVERLAP = 16
 
 PUBLIC = -1
 """In place of a link: a column that Eve knows, so that any of its blocks may be an input."""
 SUMMARY = -2
 """In place of a link: a column made from earlier cells, which serves only in its own block."""
-
-Input = tuple[int, int]
-"""A column of the sources, and a lag in blocks."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +36,17 @@ class Sources:
     """Each column's link, or PUBLIC or SUMMARY."""
     tones: Indices
 
-    def column(self, source: int, lag: int) -> Floats:
-        count = len(self.values)
-        moved = np.zeros(count)
-        moved[max(lag, 0) : max(count + lag, 0)] = self.values[max(-lag, 0) : max(count - lag, 0), source]
-        if lag > 0 and source < self.past.shape[1]:
-            first = max(lag - len(self.past), 0)
-            earlier = self.past[len(self.past) - lag + first :, source][: max(count - first, 0)]
-            moved[first : first + len(earlier)] = earlier
-        return moved
+    def column(self, wanted: Input) -> Floats:
+        """Zero where there is no such block, and for a mirrored input until its turning point."""
+        known = self.values[:, wanted.source]
+        if wanted.source < self.past.shape[1]:
+            reach = len(self.past) if wanted.mirrored else min(max(wanted.lag, 0), len(self.past))
+            known = np.concatenate([self.past[len(self.past) - reach :, wanted.source], known])
+        blocks = np.arange(len(self.values))
+        taken = np.where(wanted.mirrored, wanted.lag - blocks, blocks - wanted.lag)
+        rows = taken + (len(known) - len(blocks))
+        exists = (rows >= 0) & (rows < len(known)) & ((taken < blocks) | (not wanted.mirrored))
+        return np.where(exists, known.take(rows, mode="clip"), 0)
 
 
 @dataclass
@@ -73,7 +70,7 @@ def examine(sources: Sources, used: Mask, reach: int) -> Findings:
             continue
         inputs = _near_inputs(sources, column, reach, len(rows))
         for passes_left in range(_FAR_PASSES, -1, -1):
-            table = np.array([np.ones(len(used)), *(sources.column(*each) for each in inputs)])
+            table = np.array([np.ones(len(used)), *map(sources.column, inputs)])
             fit = regression.fit(table.T[rows], sources.values[rows, column])
             findings.residuals[rows, column] = fit.residuals
             found = search.find(findings.residuals[:, column], column) if passes_left else []
@@ -101,10 +98,12 @@ def _near_inputs(sources: Sources, column: int, reach: int, rows: int) -> list[I
     inputs += [(source, 1) for source in nearest[:reach] if source not in siblings]
     lags = range(2, int(np.clip(rows // 128, 2, reach)) + 1)
     inputs += [(source, lag) for lag in lags for source in siblings]
-    return [(int(source), lag) for source, lag in inputs[: rows // 6]]
+    return [Input(int(source), lag) for source, lag in inputs[: rows // 6]]
 
 
-def _cause(sources: Sources, column: int, source: int, lag: int) -> str:
+def _cause(sources: Sources, column: int, source: int, lag: int, mirrored: bool) -> str:
+    if mirrored:
+        return "repeats"
     if sources.links[source] < 0:
         return "listener" if sources.links[source] == PUBLIC else "memory"
     if sources.links[source] != sources.links[column]:
@@ -121,8 +120,8 @@ class _LagSearch:
         self._sources = sources
         count, own = len(sources.values), sources.past.shape[1]
         self._groups = [
-            _Lags(np.vstack([sources.past, sources.values[:, :own]]), count, 0, ahead=False),
-            _Lags(sources.values[:, own:], count, own, ahead=True),
+            Lags(np.vstack([sources.past, sources.values[:, :own]]), count, 0, ahead=False),
+            Lags(sources.values[:, own:], count, own, ahead=True),
         ]
 
     def find(self, residuals: Floats, column: int) -> list[Input]:
@@ -131,45 +130,10 @@ class _LagSearch:
         distances = np.abs(self._sources.tones - self._sources.tones[column])
         wanted = np.argsort(distances, kind="stable")
         wanted = wanted[self._sources.links[wanted] != SUMMARY][:_FARTHEST_COLUMNS]
-        hits = [hit for group in self._groups for hit in group.hits(signal, wanted)]
-        links = self._sources.links
-        allowed = [(s, lag) for _, s, lag in sorted(hits, reverse=True) if lag or s < column or links[s] < 0]
-        return allowed[:_FAR_PER_PASS]
-
-
-class _Lags:
-    """Columns whose last `count` blocks are the present epoch."""
-
-    def __init__(self, values: Floats, count: int, first_column: int, ahead: bool) -> None:
-        self._first_column = first_column
-        length = len(values)
-        self._size = fft.next_fast_len(length + count, real=True)
-        rows = np.ascontiguousarray(values.T, dtype=np.float32)
-        rms = np.sqrt((rows**2).mean(axis=1, keepdims=True)) + np.float32(1e-6)
-        self._spectra = fft.rfft(rows / rms, self._size).conj()
-        # Index i of a circular correlation pairs the signal's block t with row t - i of the columns.
-        index = np.arange(self._size)
-        self._lags = np.where(index < count, index, index - self._size) + (length - count)
-        overlaps = np.minimum(length - self._lags, count + np.minimum(self._lags, 0))
-        tried = (overlaps >= _SHORTEST_OVERLAP) & (ahead | (self._lags >= 0))
-        self._weights = np.where(tried, np.maximum(overlaps, 1) ** -0.5, 0).astype(np.float32)
-        self._threshold = math.sqrt(2 * math.log(1e3 * max(tried.sum() * len(rows) ** 2, 1)))
-
-    def hits(self, signal: Array, wanted: Indices) -> list[tuple[float, int, int]]:
-        """(strength, column, lag) of the strongest correlations that chance does not explain."""
-        rows = wanted - self._first_column
-        rows = rows[(rows >= 0) & (rows < len(self._spectra))]
-        if not rows.size:
-            return []
-        strengths = np.abs(fft.irfft(self._spectra[rows] * fft.rfft(signal, self._size), self._size))
-        strengths = (strengths * self._weights).ravel()
-        found = np.flatnonzero(strengths > self._threshold)
-        found = found[np.argsort(-strengths[found], kind="stable")[: 2 * _FAR_PER_PASS]]
+        hits = [hit for group in self._groups for hit in group.hits(signal, wanted, 2 * _FAR_PER_PASS)]
+        public = self._sources.links < 0
         return [
-            (
-                float(strengths[at]),
-                int(rows[at // self._size]) + self._first_column,
-                int(self._lags[at % self._size]),
-            )
-            for at in found
-        ]
+            each
+            for _, each in sorted(hits, reverse=True)
+            if each.lag or each.mirrored or each.source < column or public[each.source]
+        ][:_FAR_PER_PASS]

@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+from scipy import fft
+from scipy.signal import lfilter
 from scipy.special import ndtr
 
-from ..arrays import Floats, Indices
+from ..arrays import Complexes, Floats, Indices
+from ..ring import join_dims
 from ..scores import delayed
 from .evidence import ALARM_SIGMAS, Evidence, dependence, unevenness
 
@@ -70,6 +73,37 @@ def spectral_lines(residuals: Floats) -> Evidence:
     return (
         Evidence((per_sample + slack) * np.isfinite(columns).sum(), 0) if per_sample > slack else Evidence()
     )
+
+
+def turning_ties(residuals: Floats, scores: Floats, listener: Floats) -> Evidence:
+    """What the other link or a listener tells of each link through a phase that turns or drifts.
+
+    A listener's free-running oscillator hides her readings from any fit with fixed coefficients.
+    """
+    if scores.shape[-1] == 1:
+        return Evidence()
+    left, links = (join_dims(np.nan_to_num(each)) for each in (residuals, scores))
+    overheard = join_dims(np.nan_to_num(listener).reshape(*listener.shape[:2], listener.shape[2] // 2, 2))
+    total = Evidence()
+    for link in range(links.shape[2]):
+        others = np.moveaxis(np.dstack([links[..., :link], overheard]), 2, 0)
+        ties = [Evidence(), *(_turning_tie(left[..., link], other) for other in others)]
+        total += max(ties, key=lambda found: found.bits)
+    return total
+
+
+def _turning_tie(ours: Complexes, theirs: Complexes) -> Evidence:
+    products = ours * theirs.conj()
+    size = fft.next_fast_len(2 * len(products))
+    rate = np.argmax((np.abs(fft.fft(products, size, axis=0)) ** 2).sum(axis=1)) / size
+    products *= np.exp(-2j * np.pi * rate * np.arange(len(products)))[:, None]
+    both = products != 0
+    scale = np.linalg.norm(ours[both]) * np.linalg.norm(theirs[both]) + 1e-30
+    best = 0.0
+    for memory in (0.7, 0.95, 0.998):
+        tracked = lfilter([0, 1], [1, -memory], products, axis=0)
+        best = max(best, float((products * tracked.conj() / (np.abs(tracked) + 1e-30)).real.sum() / scale))
+    return Evidence(-2 * both.sum() * math.log(max(1 - best**2, 1e-9)), 3).if_alarm()
 
 
 def _pair(first: Floats, second: Floats) -> Evidence:

@@ -53,9 +53,11 @@ class SourceEstimator:
 
         shape = patterns.shape_of_errors(residuals) + patterns.spectral_lines(residuals)
         fitted = values.evidence + shape
+        turning = patterns.turning_ties(ranked, scores, listener)
         # The views overlap, so the one that finds most counts.
         views = [
             fitted + sizes.evidence + patterns.clustering(ranked),
+            fitted + turning,
             fitted + patterns.pair_tables(ranked, listener),
             patterns.pair_tables(in_use, listener),
         ]
@@ -65,6 +67,7 @@ class SourceEstimator:
         planes = self._quantiser.ring.planes
         causes = {cause: values.bits_by_cause[cause] + sizes.bits_by_cause[cause] for cause in CAUSES}
         causes["uneven"] += cells.bits
+        causes["listener" if listener.size else "links"] += turning.bits
         causes["pattern"] = found.bits - sum(causes.values())
         causes["confidence"] = found.upper_bits - found.bits + values.unjudged * planes
         bits = min(math.ceil(found.upper_bits) + values.unjudged * planes, np.isfinite(in_use).sum() * planes)

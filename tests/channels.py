@@ -1,0 +1,41 @@
+"""True channels of the three links, made apart from the product, and a way to run the nodes on them."""
+
+import numpy as np
+from gnuradio.gsk.lab.symbol_air import measured
+from gnuradio.gsk.lab.trio import Stretch, Trio
+from gnuradio.gsk.protocol.epochs import Overheard
+from gnuradio.gsk.protocol.settings import Settings
+
+
+def rayleigh(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def independent(blocks, seed=0, tones=1):
+    return rayleigh(np.random.default_rng([seed, 1]), blocks, 3, tones)
+
+
+def capacity(snr):
+    """Bits that the two ends of one link share about one complex value."""
+    return -np.log2(1 - 1 / (1 + 1 / snr) ** 2)
+
+
+def run_on(channels, snr_db=20.0, seed=0, eve=None, tap=lambda data: None, spoil=None, **settings):
+    """`channels` are (blocks, link, tones) and `eve` (blocks, readings, tones). `spoil` edits estimates."""
+    blocks, _, tones = channels.shape
+    chosen = Settings(tones=tones, **settings).for_run(blocks)
+    noise = 10 ** (-np.broadcast_to(snr_db, 3) / 10)
+    rng = np.random.default_rng([seed, 2])
+
+    def epochs():
+        for first in range(0, blocks, chosen.epoch_blocks):
+            rows = slice(first, first + chosen.epoch_blocks)
+            last = rows.stop >= blocks
+            stretch = measured(channels[rows], noise, first, last, rng)
+            if spoil:
+                spoil(stretch.estimates)
+            overheard = None if eve is None else Overheard(first, eve[rows], last)
+            yield Stretch(stretch.estimates, stretch.phase4, overheard)
+
+    trio = Trio(chosen, "simulated", seed, overhears=eve is not None, keep_inspections=True, tap=tap)
+    return trio.run(epochs())
