@@ -1,6 +1,6 @@
 """The configuration files of `gsk node` and `gsk air` as typed objects. Loading opens no port or radio."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -102,8 +102,10 @@ def node_settings(given: dict[str, Any], hardware: bool) -> Settings:
     if given.get("epoch_blocks") or (hardware and given.get("radio") != "hackrf"):
         settings = Settings(**given)
     else:
-        usual = Settings(**dict(given, lag=0)).epoch_blocks
-        settings = Settings(**dict(given, epoch_blocks=min(usual, SHORT_EPOCH)))
+        unlagged: dict[str, Any] = given | {"lag": 0}
+        usual = Settings(**unlagged)
+        blocks = min(usual.epoch_blocks, SHORT_EPOCH * usual.spacing)
+        settings = replace(usual, epoch_blocks=blocks, lag=given.get("lag", 0))
     frame_for(settings, hardware)
     return settings
 

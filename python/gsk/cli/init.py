@@ -11,6 +11,7 @@ import click
 from ..blocks.transport import new_credentials
 from ..core.batches import NODES
 from ..core.errors import InputError
+from ..lab.suiting import suited_to
 from ..phy.framing import frame_for
 from ..phy.front_end import make_air
 from ..protocol.settings import CODES, RADIOS
@@ -50,11 +51,10 @@ def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> 
     """
     *addresses, air = _addresses(hosts, port_base)
     resolved, channel = shared.settings_and_channel(options)
-    given = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
-    if channel.rician_k or channel.doppler is not None:
-        given["conditioning"] = resolved.conditioning
-    if given["radio"] == "hackrf":
-        # On the air, c_sum would take a fourth slow turn and hold each key back by an epoch.
+    chosen = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
+    given = suited_to(channel) | chosen
+    if given["radio"] != "ideal":
+        # On the air, c_sum would take a fourth slot and hold each key back by an epoch.
         given.setdefault("phase4", "control")
     make_air(frame_for(node_settings(given | {"code": resolved.code}, hardware=False)), channel)
 

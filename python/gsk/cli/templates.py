@@ -26,7 +26,8 @@ _SETTINGS = {
     "quantiser_scale": "the gain before the nearest quantiser",
     "conditioning": "auto | nominal | fitted",
     "code": "adaptive | paper | an alist file",
-    "epoch_blocks": f"blocks hashed together; 0 is at most {SHORT_EPOCH}, and longer on a real USRP",
+    "epoch_blocks": f"blocks hashed together; 0 is {SHORT_EPOCH} times the spacing, more on a real USRP",
+    "spacing": "use one block in this many, where the channel stays alike for that long",
     "min_fading_db": "a link that fades less is still, and gives no key",
     "tones": "tones in a pilot, 1 to 16",
     "lag": "blocks from a pilot to its c_sum; 0 is the least",
@@ -110,7 +111,7 @@ credentials = "credentials/air"
 [channel]
 {_line("snr_db", snr_db, "one number, or a list for the links 1-2, 1-3 and 2-3")}
 {_line("paths", channel.paths, "scattered paths; 1 is flat fading")}
-# With either of the next two, give the nodes conditioning = "fitted".
+# With either of the next two, give the nodes conditioning = "fitted", and with a slow doppler a spacing.
 {_line("rician_k", channel.rician_k, "line of sight over scatter; 0 is Rayleigh fading")}
 {_line("doppler", channel.doppler if moving else 0.1, "cycles a block; unset is independent blocks", moving)}
 """

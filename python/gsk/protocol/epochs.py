@@ -53,6 +53,8 @@ class EpochBuffer:
         cutter, held = self._cutters[flow], self._held[flow]
         if cutter.jumps(batch):
             held.clear()
+            if flow == _OWN and batch.first_block < cutter.start:
+                self._drop_old_numbers(batch.first_block + self._settings.epoch_blocks)
         held.update((epoch.first_block, epoch) for epoch in cutter.add(batch))
         surplus = list(held)[: -self._most]
         for first_block in surplus:
@@ -63,18 +65,15 @@ class EpochBuffer:
     def first_unfinished(self) -> int:
         return next(iter(self._held[_OWN]), self._cutters[_OWN].start)
 
+    @property
+    def first_incomplete(self) -> int:
+        return min(cutter.start for cutter in self._cutters.values())
+
     def first_complete(self) -> int | None:
         return next(filter(self.is_complete, self._held[_OWN]), None)
 
     def is_complete(self, first_block: int) -> bool:
         return all(first_block in held for held in self._held.values())
-
-    def has_missed(self, first_block: int) -> bool:
-        """Whether waiting for this epoch is of no use."""
-        return any(
-            first_block < self._cutters[flow].start and first_block not in held
-            for flow, held in self._held.items()
-        )
 
     def take(self, first_block: int) -> Epoch:
         blocks = len(self._held[_OWN][first_block].levels)
@@ -89,6 +88,13 @@ class EpochBuffer:
         for held in self._held.values():
             for first_block in [each for each in held if each < block]:
                 del held[first_block]
+
+    def _drop_old_numbers(self, limit: int) -> None:
+        """Sums come late, so after the block numbers start over their flows still hold the old ones."""
+        for flow, cutter in self._cutters.items():
+            if flow != _OWN and cutter.start > limit:
+                self._cutters[flow] = Cutter(self._settings.epoch_blocks)
+                self._held[flow].clear()
 
     def _flow_of(self, batch: Quantised | DecodedSums | Overheard) -> int:
         cell = (self._settings.tones, self._settings.dims)

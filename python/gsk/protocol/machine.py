@@ -103,7 +103,7 @@ class Machine:
         self._waiting: dict[int, dict[tuple[int, int], tuple[Message, bytes]]] = {
             peer: {} for peer in peers_of(self.node)
         }
-        self._known: tuple[bytes, ...] = ()
+        self._announced: tuple[tuple[bytes, ...], int] | None = None
         self._leader = self._waiting_meeting = b""
         self._peers: Peers | None = None
         self._events: list[Event] = []
@@ -133,17 +133,25 @@ class Machine:
             self._attempt.idle_ticks += 1
             if self._attempt.idle_ticks > self._patience:
                 self._abandon(self._attempt, self._awaited(self._attempt))
-        self._known = ()
+        self._announced = None
         return self._advance()
 
     def receive(self, data: bytes) -> list[Event]:
+        opened = self.unwrap(data)
+        return [opened] if isinstance(opened, Notice) else self.accept(opened, data)
+
+    def unwrap(self, data: bytes) -> wire.Envelope | Notice:
+        """The first half of `receive`: a peer's message, or why this is none."""
         try:
             envelope = wire.decode(data)
         except wire.WireError as error:
-            return [Notice(f"node {self.node} ignored a control message: {error}")]
+            return Notice(f"node {self.node} ignored a control message: {error}")
+        if envelope.sender == self.node:
+            return Notice(f"node {self.node} ignored a control message with its own number")
+        return envelope
+
+    def accept(self, envelope: wire.Envelope, data: bytes) -> list[Event]:
         message, sender = envelope.message, envelope.sender
-        if sender == self.node:
-            return [Notice(f"node {self.node} ignored a control message with its own number")]
         if isinstance(message, Hello):
             fresh = self._roster.admit(sender, message)
             if fresh and sender == LEADER and not self._attempt and not self._waiting[LEADER]:
@@ -182,9 +190,9 @@ class Machine:
             self._waiting_meeting = self._roster.meeting
             for waiting in self._waiting.values():
                 waiting.clear()
-        if heard != self._known:
-            self._known = heard
-            hello = self._roster.hello(self.first_unfinished)
+        if (heard, self._epochs.first_incomplete) != self._announced:
+            self._announced = (heard, self._epochs.first_incomplete)
+            hello = self._roster.hello(self.first_unfinished, self._epochs.first_incomplete)
             self._events.append(Outgoing(wire.encode(wire.Envelope(self.node, hello))))
         missing = [str(node) for node in NODES if not heard[node - 1]]
         peers = Peers(2 - len(missing), " and ".join(missing), self._roster.refusal)
@@ -209,6 +217,9 @@ class Machine:
     def _open(self) -> bool:
         first_block = self._epochs.first_complete()
         if first_block is None or not self._roster.all_hear_all:
+            return False
+        # A listener gets an epoch's sums a whole lag after node 1 has its levels.
+        if not self._roster.peers_are_past(first_block):
             return False
         self._last_number += 1
         self._attempt = _Attempt(self._last_number, self._roster.meeting, first_block)
@@ -239,9 +250,7 @@ class Machine:
 
     def _begin(self, attempt: _Attempt) -> bool:
         if not self._epochs.is_complete(attempt.first_block):
-            if self._epochs.has_missed(attempt.first_block):
-                raise BadMessage(f"node {self.node} has no samples of this epoch")
-            return False
+            raise BadMessage(f"node {self.node} has no samples of this epoch")
         attempt.seat = Seat(self.node, self._settings, self._epochs.take(attempt.first_block), self._rng)
         attempt.seat.transcript.update(b"%d %d " % (attempt.number, attempt.first_block) + attempt.meeting)
         attempt.script = self._agreement.script(attempt.seat)
@@ -282,9 +291,8 @@ class Machine:
         return data
 
     def _awaited(self, attempt: _Attempt) -> str:
-        if attempt.turn is None:
-            return f"the samples of this epoch did not reach node {self.node}"
-        silent = " and ".join(str(sender) for sender in attempt.turn.senders if sender not in attempt.said)
+        senders = attempt.turn.senders if attempt.turn else (LEADER,)
+        silent = " and ".join(str(sender) for sender in senders if sender not in attempt.said)
         return f"no answer came from node {silent}"
 
     def _abandon(self, attempt: _Attempt, cause: str, tell: bool = True) -> None:

@@ -30,14 +30,13 @@ class Member:
         return self._settled(self.machine.tick(), ask=True)
 
     def receive(self, data: bytes) -> list[Event]:
-        try:
-            envelope = wire.decode(data)
-        except wire.WireError:
-            return self.machine.receive(data)
-        if isinstance(envelope.message, Holdings) and envelope.sender != self.machine.node:
+        envelope = self.machine.unwrap(data)
+        if isinstance(envelope, Notice):
+            return [envelope]
+        if isinstance(envelope.message, Holdings):
             self._settlement.hear(envelope.sender, envelope.message)
             return self._settled([])
-        return self._settled(self.machine.receive(data))
+        return self._settled(self.machine.accept(envelope, data))
 
     def _settled(self, events: list[Event], ask: bool = False) -> list[Event]:
         node, settlement = self.machine.node, self._settlement

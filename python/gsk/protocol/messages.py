@@ -13,7 +13,7 @@ class Message:
 
 @dataclass(frozen=True)
 class Hello(Message):
-    """A sign of life, sent at each tick."""
+    """A sign of life, sent at each tick and when `heard` or `first_incomplete` changes."""
 
     incarnation: bytes
     """Drawn anew at each start of the node."""
@@ -23,6 +23,9 @@ class Hello(Message):
     settings: tuple[str, ...]
     """Each as name=value."""
     first_unfinished: int
+    """The first block that the sender may still need."""
+    first_incomplete: int
+    """The sender has all that it will ever get of the epochs before this block."""
 
 
 @dataclass(frozen=True)

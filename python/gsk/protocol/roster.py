@@ -5,13 +5,14 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.batches import NODES, peers_of
+from ..core.batches import NODES
 from .messages import Hello
 
 
 @dataclass
 class _Peer:
     hello: Hello
+    refusal: str
     silent_ticks: int = 0
 
 
@@ -19,14 +20,16 @@ class Roster:
     def __init__(self, node: int, incarnation: bytes, settings: dict[str, Any], patience: int) -> None:
         self._node, self._incarnation, self._patience = node, incarnation, patience
         self._settings = {name: str(value) for name, value in settings.items()}
+        self._announced = tuple(f"{name}={value}" for name, value in self._settings.items())
         self._peers: dict[int, _Peer] = {}
         self._retired: deque[bytes] = deque(maxlen=16)
         self._beat = 0
 
-    def hello(self, first_unfinished: int) -> Hello:
+    def hello(self, first_unfinished: int, first_incomplete: int) -> Hello:
         self._beat += 1
-        settings = tuple(f"{name}={value}" for name, value in self._settings.items())
-        return Hello(self._incarnation, self._beat, self.heard, settings, first_unfinished)
+        return Hello(
+            self._incarnation, self._beat, self.heard, self._announced, first_unfinished, first_incomplete
+        )
 
     def admit(self, sender: int, hello: Hello) -> bool:
         """Take note of a peer's Hello, unless it is stale."""
@@ -41,7 +44,7 @@ class Roster:
             if hello.heard[self._node - 1] != self._incarnation or hello.incarnation in self._retired:
                 return False
             self._retired.append(known.hello.incarnation)
-        self._peers[sender] = _Peer(hello)
+        self._peers[sender] = _Peer(hello, self._refusal_of(sender, hello))
         return True
 
     def tick(self) -> None:
@@ -66,21 +69,27 @@ class Roster:
     def all_hear_all(self) -> bool:
         return bool(self.meeting) and all(peer.hello.heard == self.heard for peer in self._peers.values())
 
+    def peers_are_past(self, block: int) -> bool:
+        """Whether no peer still waits for samples of the epoch that starts here."""
+        return all(block < peer.hello.first_incomplete for peer in self._peers.values())
+
     @property
     def refusal(self) -> str:
         """The settings in which a peer differs, in words, or nothing."""
-        ours = self._settings
-        for sender in peers_of(self._node):
-            if sender in self._peers:
-                theirs = dict(each.partition("=")[::2] for each in self._peers[sender].hello.settings)
-                differences = [
-                    f"{name} is {theirs.get(name, 'unset')} there and {ours.get(name, 'unset')} here"
-                    for name in ours | theirs
-                    if theirs.get(name) != ours.get(name)
-                ]
-                if differences:
-                    return (
-                        f"node {self._node} refuses node {sender}, whose settings differ: "
-                        f"{'; '.join(differences[:8])}. Give all three nodes the same."
-                    )
-        return ""
+        return next((peer.refusal for _, peer in sorted(self._peers.items()) if peer.refusal), "")
+
+    def _refusal_of(self, sender: int, hello: Hello) -> str:
+        if hello.settings == self._announced:
+            return ""
+        ours, theirs = self._settings, dict(each.partition("=")[::2] for each in hello.settings)
+        differences = [
+            f"{name} is {theirs.get(name, 'unset')} there and {ours.get(name, 'unset')} here"
+            for name in ours | theirs
+            if theirs.get(name) != ours.get(name)
+        ]
+        if not differences:
+            return ""
+        return (
+            f"node {self._node} refuses node {sender}, whose settings differ: "
+            f"{'; '.join(differences[:8])}. Give all three nodes the same."
+        )

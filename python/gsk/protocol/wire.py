@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, get_args
 
 import msgpack
@@ -81,4 +82,4 @@ def _fits(value: Any, annotation: Any) -> bool:
         return isinstance(value, str) and len(value) <= _LONGEST_TEXT and value.isprintable()
     if annotation is bytes:
         return isinstance(value, bytes)
-    return isinstance(value, tuple) and all(_fits(item, get_args(annotation)[0]) for item in value)
+    return isinstance(value, tuple) and all(map(_fits, value, repeat(get_args(annotation)[0])))

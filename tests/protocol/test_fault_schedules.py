@@ -1,0 +1,91 @@
+"""The real state machines under loss, delay, repetition, reordering and restarts."""
+
+from collections import Counter
+
+import pytest
+from faulty_network import PATIENCE, STEPS_PER_TICK, Crash, Testbed, kind_of
+from gnuradio.gsk.core.batches import NODES
+from gnuradio.gsk.core.entropy import SourceEstimator
+from gnuradio.gsk.protocol import calibration
+from gnuradio.gsk.protocol.messages import Confirmation, Holdings
+
+
+def abuse(bed):
+    """Draws a mix of faults. Even one loss ends an attempt, so some schedules aim at its last messages."""
+    draw = bed.random
+    loss, late_loss = draw.choice([0, 0, 0.01, 0.05, 0.3]), draw.choice([0, 0.1, 0.5])
+    repeats, longest = draw.choice([0, 0.1, 0.5]), draw.choice([1, 5, 20])
+    stale, crashes = draw.choice([0, 0.02, 0.1]), draw.choice([0, 0, 0.1])
+
+    def route(sender, receiver, data):
+        if draw.random() < loss or (draw.random() < late_loss and kind_of(data) in (Confirmation, Holdings)):
+            return []
+        delays = [draw.randint(1, longest) for _ in range(1 + (draw.random() < repeats))]
+        return delays + [draw.randint(1, 8 * STEPS_PER_TICK)] * (draw.random() < stale)
+
+    def may_crash():
+        if draw.random() < crashes:
+            raise Crash
+
+    set_faults(bed, route, may_crash)
+    for _ in range(2):
+        bed.feed([node for node in NODES if draw.random() > 0.03])
+        bed.run(draw.randint(0, 16 * longest))
+        if draw.random() < 0.3:
+            bed.restart(draw.choice(NODES))
+        if draw.random() < 0.05:
+            bed.next_block = 0
+        bed.run(draw.randint(0, 2 * STEPS_PER_TICK))
+
+
+def set_faults(bed, route, may_crash):
+    bed.route = route
+    for disk in bed.vaults.values():
+        disk.may_crash = may_crash
+
+
+def run_schedule(seed):
+    """The testbed itself checks each key as it is released, and each epoch as it is used."""
+    bed = Testbed(seed)
+    abuse(bed)
+    set_faults(bed, lambda sender, receiver, data: [1], lambda: None)
+    bed.run((8 + 2 * PATIENCE + 2) * STEPS_PER_TICK)
+    before = len(bed.vaults[1].settled)
+    bed.feed()
+    bed.run(STEPS_PER_TICK)
+    disks = list(bed.vaults.values())
+    assert len(disks[0].settled) > before, f"schedule {seed} made no key once its faults had stopped"
+    assert disks[0].settled == disks[1].settled == disks[2].settled, f"schedule {seed} left unequal keys"
+    assert not any(disk.pending() for disk in disks), f"schedule {seed} left a key pending"
+    return bed.counts + Counter({"keys amid faults": before})
+
+
+@pytest.fixture
+def quick_statistics(monkeypatch):
+    """Two fits take most of an epoch's time and send nothing. Here each keeps its first answer."""
+
+    def once(function):
+        answers = []
+
+        def remembered(*arguments):
+            if not answers:
+                answers.append(function(*arguments))
+            return answers[0]
+
+        return remembered
+
+    monkeypatch.setattr(calibration, "fit_noise", once(calibration.fit_noise))
+    monkeypatch.setattr(SourceEstimator, "judge", once(SourceEstimator.judge))
+
+
+@pytest.mark.parametrize("first_seed", range(0, 1000, 250))
+def test_fault_schedules_leave_equal_keys_and_progress_resumes(first_seed, quick_statistics):
+    counts = sum(map(run_schedule, range(first_seed, first_seed + 250)), Counter())
+    assert counts["starts"] > 3 * 250 + 100
+    for kind in ("abandoned", "deletions", "crashes at a write", "keys amid faults"):
+        assert counts[kind] >= 5, f"the schedules hardly reached: {kind}"
+
+
+@pytest.mark.parametrize("seed", range(1000, 1005))
+def test_fault_schedules_pass_with_the_statistics_worked_out_in_full(seed):
+    assert run_schedule(seed)["starts"] >= 3
