@@ -85,9 +85,8 @@ def measure(testbed: Testbed, seconds: float) -> None:
             before = testbed.common_keys()
             time.sleep(seconds)
             during = testbed.common_keys() - before
-        print(
-            f"{victim} cut off: {during} keys meanwhile, a new one {testbed.seconds_to_a_new_key():.1f} s after"
-        )
+        healing = testbed.seconds_to_a_new_key()
+        print(f"{victim} cut off: {during} keys meanwhile, and a new one {healing:.1f} s after the repair")
     for victim in PARTIES:
         testbed.processes[victim].kill()
         testbed.processes[victim].wait()

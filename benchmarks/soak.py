@@ -1,4 +1,4 @@
-"""Runs four processes on loopback with the defaults of gsk init, and shows whether their memory stays flat."""
+"""Runs four processes on loopback with the defaults of gsk init, and shows whether memory stays flat."""
 
 import argparse
 import os
@@ -45,9 +45,10 @@ def main() -> None:
             memory, files = zip(*readings[party], strict=True)
             fifth = max(len(memory) // 5, 1)
             medians = [statistics.median(memory[index * fifth :][:fifth]) for index in range(5)]
+            row = " ".join(f"{each:6.1f}" for each in medians)
             print(
-                f"{party:<8} {' '.join(f'{each:6.1f}' for each in medians)}  {medians[-1] / medians[1]:11.3f}  "
-                f"{files[fifth]:>5} to {files[-1]:<3} {(cpu_seconds(pid) - cpu_before[party]) / elapsed:8.1%}"
+                f"{party:<8} {row}  {medians[-1] / medians[1]:11.3f}  {files[fifth]:>5} to {files[-1]:<3} "
+                f"{(cpu_seconds(pid) - cpu_before[party]) / elapsed:8.1%}"
             )
 
 

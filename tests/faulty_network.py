@@ -92,16 +92,17 @@ class Testbed:
         self.act(node, Member.tick)
 
     def feed(self, nodes=NODES):
-        """One more epoch of samples."""
+        """Gives these nodes one more epoch of samples, and returns it for all three."""
         self._fed += 1
+        # The noise figure, which nominal levels leave unused, marks the samples.
+        batches = {
+            node: replace(each, first_block=self.next_block, last=False, noise=each.noise + self._fed * 1e-12)
+            for node, each in levels()[self._fed % len(levels())].items()
+        }
         for node in nodes:
-            batch = levels()[self._fed % len(levels())][node]
-            # The noise figure, which nominal levels leave unused, marks the samples.
-            batch = replace(
-                batch, first_block=self.next_block, last=False, noise=batch.noise + self._fed * 1e-12
-            )
-            self.act(node, Member.add, batch)
+            self.act(node, Member.add, batches[node])
         self.next_block += SETTINGS.epoch_blocks
+        return batches
 
     def run(self, steps):
         end = self.now + steps

@@ -37,6 +37,8 @@ class Networked(Guarded):
             self._wake()
             self._thread.join()
             self._thread = None
+        else:
+            self._disconnect()
         return True
 
     def _open(self, network: Network) -> None:
@@ -69,6 +71,9 @@ class Networked(Guarded):
 
     def _serve(self) -> None:
         self._attempt(self._run)
+        self._disconnect()
+
+    def _disconnect(self) -> None:
         self._network.close()
         self._bell.close()
         self._button.close()

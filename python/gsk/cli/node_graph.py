@@ -24,6 +24,7 @@ class NodeGraph:
     graph: Any
     """The top block, not yet started."""
     node: node_block
+    link: control_link
     radio: Any
     guarded: list[Guarded]
 
@@ -49,9 +50,8 @@ def build_node(config: NodeConfig, keys: int = 0, **stand_ins: Any) -> NodeGraph
     graph.msg_connect(link, ports.CONTROL_OUT, node, ports.CONTROL_IN)
     if isinstance(radio, usrp_radio):
         graph.msg_connect(radio, radio_ports.LATE, node, radio_ports.LATE)
-    return NodeGraph(
-        graph, node, radio, [*node._parts, link, *([radio] if isinstance(radio, Guarded) else [])]
-    )
+    guarded = [*node._parts, link, *([radio] if isinstance(radio, Guarded) else [])]
+    return NodeGraph(graph, node, link, radio, guarded)
 
 
 def warm_decoder() -> None:

@@ -8,6 +8,9 @@ import threading
 import time
 from pathlib import Path
 
+import pmt
+
+from ..blocks import ports
 from ..core.errors import GskError, InputError
 from . import service
 from .config import Device, NodeConfig
@@ -86,8 +89,17 @@ def _supervise(
             reported = now
             watch.report(getattr(built.radio, "problem", ""))
         time.sleep(_POLL_SECONDS)
+    _drain(built, watch)
+    watch.report("")
     _log.info("node %d has its new keys in %s, and all three nodes hold them", config.node, config.key_dir)
     return 0
+
+
+def _drain(built: NodeGraph, watch: NodeWatch) -> None:
+    """A stop drops queued messages, and the peers need this node's last one to settle their keys."""
+    queues = [(built.link, ports.CONTROL_IN), (watch, ports.REPORT), (watch, ports.KEYS)]
+    while any(block.nmsgs(pmt.intern(port)) and not block._failure for block, port in queues):
+        time.sleep(_POLL_SECONDS / 10)
 
 
 def _failed(failure: GskError) -> int:

@@ -1,0 +1,102 @@
+"""A folder from `gsk init` on free loopback ports, and real processes that run from it."""
+
+import itertools
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from gnuradio.gsk.cli.main import run
+
+GSK = str(Path(sys.executable).with_name("gsk"))
+NODES = ("node1", "node2", "node3")
+DEADLINE = 200
+
+# Below the ports that the kernel gives to outgoing connections, and apart for each test process.
+_PORT_BASES = itertools.cycle(range(12000 + os.getpid() % 200 * 100, 12100 + os.getpid() % 200 * 100, 4))
+
+
+def free_port_base():
+    for base in itertools.islice(_PORT_BASES, 25):
+        with ExitStack() as stack:
+            try:
+                for port in range(base, base + 4):
+                    stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
+            except OSError:
+                continue
+            return base
+    raise AssertionError("no four free ports")
+
+
+def wait_until(condition, explain=lambda: "the deadline passed"):
+    deadline = time.monotonic() + DEADLINE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, explain()
+        time.sleep(0.02)
+    return result
+
+
+class Testbed:
+    __test__ = False
+
+    def __init__(self, folder, *options):
+        self.folder, self.port_base = folder, free_port_base()
+        self.addresses = [f"127.0.0.1:{self.port_base + index}" for index in range(3)]
+        self.processes = {}
+        assert run(["init", str(folder), "--port-base", str(self.port_base), *options]) == 0
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes.values():
+            process.kill()
+            process.wait()
+
+    def file(self, party):
+        return self.folder / f"{party}.toml"
+
+    def credentials(self, party):
+        return self.folder / "credentials" / party
+
+    def edit(self, party, old, new):
+        text = self.file(party).read_text()
+        assert old in text
+        self.file(party).write_text(text.replace(old, new, 1))
+
+    def start(self, party, *options):
+        command = [GSK, "air" if party == "air" else "node", self.file(party), *options]
+        with (self.folder / f"{party}.log").open("ab") as log:
+            self.processes[party] = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def status(self, party):
+        wait_until(lambda: self.processes[party].poll() is not None, self.logs)
+        return self.processes[party].returncode
+
+    def log(self, party):
+        return (self.folder / f"{party}.log").read_text()
+
+    def logs(self):
+        return "\n".join(self.log(party)[-3000:] for party in self.processes)
+
+    def records(self, name):
+        path = self.folder / name
+        return [json.loads(line) for line in path.read_text().split("\n")[:-1]] if path.exists() else []
+
+    def keys(self, node):
+        return {record["key_id"]: record["key"] for record in self.records(f"{node}/keys.jsonl")}
+
+    def wait_for_new_key(self):
+        """One that no node had, even as pending, when this was called."""
+        names = [f"{node}/{name}.jsonl" for node in NODES for name in ("pending", "keys")]
+        old = {record["key_id"] for name in names for record in self.records(name)}
+
+        def has_come():
+            assert all(process.poll() is None for process in self.processes.values()), self.logs()
+            return set.intersection(*(set(self.keys(node)) for node in NODES)) - old
+
+        wait_until(has_come, self.logs)
