@@ -5,7 +5,7 @@ sample adds up to the entropy that the whole sequence lacks. Samples are ordered
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 from scipy.special import ndtri
 
 from ...core import conditioning
@@ -92,14 +92,19 @@ def _cell_scores(quantiser: Quantiser) -> Floats:
 
 def _views_of(settings: Settings, readings: Array, stride: int) -> list[tuple[Floats, range]]:
     """One reading as normal scores of the blocks in use, with the shifts in time that are worth trying."""
-    samples = conditioning.feature_of(readings, settings.dims if np.iscomplexobj(readings) else 1)
-    used = samples[:: settings.spacing]
+    dims = settings.dims if np.iscomplexobj(readings) else 1
+    used = conditioning.feature_of(readings[:: settings.spacing], dims)
     views = [(used, range(-2, stride + 1))]
     if settings.conditioning == "fitted":
         views.append((conditioning.fitted(used, Randomness(0)).residuals, range(stride)))
     if settings.spacing > 1:
-        # Eve listens to the blocks between as well.
-        views += [(delayed(samples, step)[:: settings.spacing], range(stride)) for step in (-1, 1)]
+        # Eve hears the blocks between as well, and averages her noise away over them.
+        for width in sorted({3, settings.spacing // 4 | 1, settings.spacing // 2 | 1}):
+            total, count = (
+                ndimage.uniform_filter1d(each, width, axis=0)[:: settings.spacing]
+                for each in (np.nan_to_num(readings), np.isfinite(readings).astype(float))
+            )
+            views.append((conditioning.feature_of(total / np.maximum(count, 1 / width), dims), range(stride)))
     return [
         (np.nan_to_num(rank_scores(view.reshape(len(view), -1))).reshape(view.shape), shifts)
         for view, shifts in views

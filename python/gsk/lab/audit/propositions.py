@@ -16,7 +16,7 @@ _NOTHING = 1e-9
 
 
 def check_propositions(run: Run) -> dict[str, Any]:
-    """`computed` is exact for normal scores in the run's quantiser, and `measured` is from the run's levels."""
+    """`computed` is exact for normal scores in the run's quantiser. `measured` is from its levels."""
     computed, measured = _computed(run.settings.cells), _measured(run)
     return {
         "proposition_1_holds": max(computed["first"], computed["second"]) < _NOTHING,

@@ -87,7 +87,8 @@ def plot_run(run: Run, path: Path) -> None:
         else:
             top.text(0.5, 0.5, "No sample reached the consensus.", ha="center")
         _draw_ledger(bottom.subplots(), run)
-        title = f"{settings.profile}, {settings.links} links, {settings.feature}: {run.blocks:,} blocks, seed {run.seed}"
+        title = f"{settings.profile}, {settings.links} links, {settings.feature}: "
+        title += f"{run.blocks:,} blocks, seed {run.seed}"
         reason = textwrap.wrap(for_plot(f"No key: {run.reason}"), 95) if run.reason else []
         figure.suptitle("\n".join([title, *reason]), fontsize=9.5)
 

@@ -36,7 +36,7 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
     # A forked worker would inherit the locks of this process's threads.
     executor = futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        yield partial(_finished, partial(executor.submit, run_trial), _some_local)
+        yield partial(_finished, lambda trial: executor.submit(run_trial, trial), _some_local)
     except futures.BrokenExecutor:
         raise GskError(
             "a worker was killed, perhaps for want of memory. Run the command again, with fewer --workers"
