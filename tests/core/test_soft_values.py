@@ -108,7 +108,7 @@ def test_a_planes_llr_uses_the_planes_below_it():
 
 def test_the_planes_entropies_follow_the_chain_rule():
     two_apart = np.array([[0, 0.5, 0, 0.5, 0, 0, 0, 0]])
-    assert soft.plane_entropies(two_apart) == pytest.approx([0, 1, 0])
+    assert soft.plane_entropies(two_apart) == pytest.approx([0, 1, 0], abs=1e-6)
     posterior = np.random.default_rng(6).dirichlet(np.ones(8), 50)
     assert soft.plane_entropies(posterior).sum() == pytest.approx(
         -(posterior * np.log2(posterior)).sum() / 50

@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 from gnuradio.gsk.core import conditioning
 from gnuradio.gsk.core.entropy import SourceEstimator, joint_likeness
+from gnuradio.gsk.core.entropy.lags import Input
+from gnuradio.gsk.core.entropy.linear import Sources
 from gnuradio.gsk.core.quantiser import equiprobable, nearest_point
 from gnuradio.gsk.core.randomness import Randomness
 from gnuradio.gsk.core.ring import Ring
 from gnuradio.gsk.core.stillness import fading_db, reading_powers
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import signal, stats
 
 BLOCKS = 4000
@@ -105,3 +109,12 @@ def test_without_a_seed_randomness_comes_from_the_operating_system(monkeypatch):
     monkeypatch.setattr("os.urandom", lambda count: b"\x80" * count)
     assert Randomness().uniform(3) == pytest.approx(128 / 255)
     assert Randomness(1, 2).octets(8) == Randomness(1, 2).octets(8) != Randomness(1, 3).octets(8)
+
+
+@given(st.integers(-30, 30), st.booleans())
+def test_an_input_takes_the_blocks_that_it_names_and_a_mirrored_one_only_earlier_ones(lag, mirrored):
+    numbered = np.arange(-7.0, 12)[:, None] + 100
+    sources = Sources(numbered[7:], numbered[:7], np.zeros(1, int), np.zeros(1, int))
+    taken = [lag - t if mirrored else t - lag for t in range(12)]
+    expected = [(s + 100) * (-7 <= s < (t if mirrored else 12)) for t, s in enumerate(taken)]
+    assert sources.column(Input(0, lag, mirrored)).tolist() == expected

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from .arrays import Floats
-from .quantiser import Quantiser, cell_masses
+from .quantiser import Quantiser
 
 _LEAST_NOISE = 1e-6
+_PRIOR_PRECISIONS = np.array([0, 1, 1, 0]) / 0.4**2
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,12 @@ class NoiseModel:
     def level_posterior(self, quantiser: Quantiser, scores: Floats, hints: Floats) -> Floats:
         """(n, M): the belief about the facilitator's level."""
         variances = self.variances(scores, hints)
-        masses = cell_masses(quantiser.edges, np.sqrt(1 - variances) * scores, np.sqrt(variances))
+        distances = (quantiser.edges - (np.sqrt(1 - variances) * scores)[:, None]) / np.sqrt(variances)[
+            :, None
+        ]
+        # Further out the outliers outweigh the tail.
+        below = ndtr(distances, out=(distances > 0).astype(float), where=np.abs(distances) < 6)
+        masses = np.diff(below, axis=1)
         return (1 - self.outliers) * masses + self.outliers * quantiser.prior
 
 
@@ -48,17 +54,23 @@ def fit_noise(theirs: Floats, ours: Floats, hints: Floats) -> NoiseModel:
         offset, by_hint, by_score, outliers = parameters
         return NoiseModel(offset, 1 + by_hint, by_score, float(expit(outliers)))
 
-    def cost(parameters: Floats) -> float:
+    def cost(parameters: Floats) -> tuple[float, Floats]:
+        """The negative log posterior, and its gradient."""
         candidate = model(parameters)
         variances = candidate.variances(ours, hints)
-        errors = theirs - np.sqrt(1 - variances) * ours
+        gains = np.sqrt(1 - variances)
+        errors = theirs - gains * ours
         related = np.exp(-(errors**2) / (2 * variances)) / np.sqrt(variances)
-        density = (1 - candidate.outliers) * related + candidate.outliers * unrelated
-        prior = (parameters[1] / 0.4) ** 2 / 2 + (parameters[2] / 0.4) ** 2 / 2
-        return float(prior - np.log(density + 1e-300).sum())
+        density = (1 - candidate.outliers) * related + candidate.outliers * unrelated + 1e-300
+        shares = (1 - candidate.outliers) * related / density
+        by_logit = shares * ((1 - variances) * (errors**2 / variances - 1) - gains * errors * ours) / 2
+        by_outliers = np.sum(1 - shares - candidate.outliers)
+        gradient = np.array([by_logit.sum(), by_logit @ hints, by_logit @ ours, by_outliers])
+        pulls = parameters * _PRIOR_PRECISIONS
+        return float(pulls @ parameters / 2 - np.log(density).sum()), pulls - gradient
 
-    bounds = [(-14, 8), (-1, 1.5), (-1.5, 1.5), (-11, 3)]
-    return model(minimize(cost, start, method="L-BFGS-B", bounds=bounds).x)
+    bounds = [(-13, 8), (-1, 1.5), (-1.5, 1.5), (-11, 3)]
+    return model(minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 
 def _robust_offset(theirs: Floats, ours: Floats) -> float:

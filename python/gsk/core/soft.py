@@ -24,7 +24,8 @@ def bit_llrs(quantiser: Quantiser, own: Floats, sums: Array, cases: Indices, out
     llrs = np.zeros(len(own))
     for case in np.unique(cases):
         rows = np.flatnonzero(cases == case)
-        by_level_and_sum = (outcomes[case] * quantiser.prior)[:, ring.levels[:, None], other]
+        # Only a contiguous table is multiplied by BLAS.
+        by_level_and_sum = (outcomes[case] * quantiser.prior)[:, ring.levels[:, None], other].copy()
         zero, one = (
             np.einsum("nx,nx->n", own[rows], _given_sums(table, sums[rows])) for table in by_level_and_sum
         )
@@ -55,9 +56,11 @@ def plane_llrs(posterior: Floats, rows: Indices, plane: int, lower: Levels) -> F
 
 def plane_entropies(posterior: Floats) -> Floats:
     """The mean entropy of each bit of the level given the bits below it, lowest first."""
-    residues, entropies = posterior, []
+    residues, entropies = posterior.astype(np.float32), []
     while (size := residues.shape[1]) > 1:
-        entropies.append(-np.vdot(residues, np.log2(residues + _TINY)) / len(posterior))
+        entropies.append(
+            -(residues * np.log2(residues + np.float32(1e-30))).sum(dtype=float) / len(posterior)
+        )
         residues = residues[:, : size // 2] + residues[:, size // 2 :]
     return np.diff([0.0, *entropies[::-1]])
 

@@ -18,11 +18,11 @@ def reading_powers(estimates: Array) -> Floats:
     """
     present = estimates[np.isfinite(estimates)]
     if np.iscomplexobj(estimates) or not present.size:
-        return np.float_power(np.abs(estimates), 2)
+        return np.abs(estimates) ** 2
     middle = np.median(present)
     if present.min() < 0 or middle > 2 * _DB_PER_NEPER:
         return np.exp(np.clip(estimates - middle, -60, 60) / _DB_PER_NEPER)
-    return estimates**2
+    return np.square(estimates, dtype=float)
 
 
 def fading_db(powers: Floats, noise: Floats) -> float:

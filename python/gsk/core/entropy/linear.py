@@ -38,15 +38,21 @@ class Sources:
 
     def column(self, wanted: Input) -> Floats:
         """Zero where there is no such block, and for a mirrored input until its turning point."""
-        known = self.values[:, wanted.source]
-        if wanted.source < self.past.shape[1]:
-            reach = len(self.past) if wanted.mirrored else min(max(wanted.lag, 0), len(self.past))
-            known = np.concatenate([self.past[len(self.past) - reach :, wanted.source], known])
-        blocks = np.arange(len(self.values))
-        taken = np.where(wanted.mirrored, wanted.lag - blocks, blocks - wanted.lag)
-        rows = taken + (len(known) - len(blocks))
-        exists = (rows >= 0) & (rows < len(known)) & ((taken < blocks) | (not wanted.mirrored))
-        return np.where(exists, known.take(rows, mode="clip"), 0)
+        source, lag, mirrored = wanted
+        count, earlier = len(self.values), 0
+        known = self.values[:, source]
+        if source < self.past.shape[1]:
+            earlier = len(self.past) if mirrored else min(max(lag, 0), len(self.past))
+            known = np.concatenate([self.past[len(self.past) - earlier :, source], known])
+        # In both directions, block t takes known[t + shift].
+        if mirrored:
+            known, shift, first = known[::-1], count - 1 - lag, lag // 2 + 1
+        else:
+            shift, first = earlier - lag, 0
+        first, moved = max(first, -shift, 0), np.zeros(count)
+        stop = max(min(count, len(known) - shift), first)
+        moved[first:stop] = known[first + shift : stop + shift]
+        return moved
 
 
 @dataclass
@@ -71,7 +77,9 @@ def examine(sources: Sources, used: Mask, reach: int) -> Findings:
         inputs = _near_inputs(sources, column, reach, len(rows))
         for passes_left in range(_FAR_PASSES, -1, -1):
             table = np.array([np.ones(len(used)), *map(sources.column, inputs)])
-            fit = regression.fit(table.T[rows], sources.values[rows, column])
+            fit = regression.fit(
+                (table if len(rows) == len(used) else table[:, rows]).T, sources.values[rows, column]
+            )
             findings.residuals[rows, column] = fit.residuals
             found = search.find(findings.residuals[:, column], column) if passes_left else []
             found = [each for each in found if each not in inputs][: max(len(rows) // 3 - len(inputs), 0)]
