@@ -44,13 +44,13 @@ inputs:
 
 outputs:
 -   domain: message
+    id: timing
+-   domain: message
     id: estimates
     optional: true
 -   domain: message
     id: heard
     optional: true
--   domain: message
-    id: timing
 -   domain: message
     id: status
     optional: true
@@ -89,10 +89,10 @@ documentation: |-
     - late: one message for each burst that a USRP dropped.
 
     Outputs
+    - timing: when to send, for the node's Transmitter.
     - estimates: the node's channel estimates, a dict of first_block, values (blocks, peer, tones), noise \
     and last. Secret.
     - heard: phase 4 as received, for the node's MAP Decoder.
-    - timing: when to send, for the node's Transmitter.
     - status: a dict of pilots heard and lost, levels, SNR and any problem, with each batch.
     - error: the cause, as UTF-8 in a u8vector, if the block fails. It is logged too.
 

@@ -19,9 +19,9 @@ parameters:
 
 inputs:
 -   domain: message
-    id: report
--   domain: message
     id: keys
+-   domain: message
+    id: report
 
 outputs:
 -   domain: message
@@ -46,8 +46,8 @@ documentation: |-
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs
-    - report: from one node.
     - keys: from each node in the flowgraph.
+    - report: from one node.
 
     Outputs
     - error: the cause, as UTF-8 in a u8vector, if the block fails. It is logged too.

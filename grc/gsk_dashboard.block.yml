@@ -16,19 +16,19 @@ parameters:
 
 inputs:
 -   domain: message
+    id: keys
+    optional: true
+-   domain: message
     id: estimates_1
+    optional: true
+-   domain: message
+    id: report
     optional: true
 -   domain: message
     id: estimates_2
     optional: true
 -   domain: message
     id: sums
-    optional: true
--   domain: message
-    id: report
-    optional: true
--   domain: message
-    id: keys
     optional: true
 
 asserts:
@@ -49,10 +49,10 @@ documentation: |-
     - GUI Hint: the widget's place in the window.
 
     Inputs
+    - keys: from all three nodes.
     - estimates_1: node 1's estimates.
+    - report: from one node.
     - estimates_2: node 2's estimates.
     - sums: node 2's sums.
-    - report: from one node.
-    - keys: from all three nodes.
 
 file_format: 1

@@ -62,15 +62,15 @@ inputs:
 
 outputs:
 -   domain: message
+    id: done
+    optional: true
+-   domain: message
     id: control_out
 -   domain: message
     id: keys
     optional: true
 -   domain: message
     id: report
-    optional: true
--   domain: message
-    id: done
     optional: true
 -   domain: message
     id: peers
@@ -124,12 +124,12 @@ documentation: |-
     - control_in: PDUs from the control_out of both peers, or of a Control Link.
 
     Outputs
+    - done: the first unfinished block, an integer, for the node's Transmitter.
     - control_out: PDUs for the control_in of both peers, or of a Control Link. Public.
     - keys: each key that all three nodes hold: a dict of key_id, material (32 bytes) and source, each a \
     u8vector. Secret.
     - report: a dict for each epoch, with its ledger, secret_bits, keys and mismatch, or the reason for no \
     key.
-    - done: the first unfinished block, an integer, for the node's Transmitter.
     - peers: a dict of heard, missing and refusal, whenever that changes.
     - error: the cause, as UTF-8 in a u8vector, if the block fails. It is logged too.
 

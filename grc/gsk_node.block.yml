@@ -61,11 +61,11 @@ inputs:
 -   domain: stream
     dtype: complex
 -   domain: message
-    id: control_in
--   domain: message
     id: late
     optional: true
     hide: ${ source != 'radio' }
+-   domain: message
+    id: control_in
 
 outputs:
 -   domain: stream
@@ -140,8 +140,8 @@ documentation: |-
 
     Inputs
     - in: received samples with rx_time tags, straight from the channel or the radio.
-    - control_in: PDUs from the control_out of both peers, or of a Control Link.
     - late: one message for each burst that a USRP dropped.
+    - control_in: PDUs from the control_out of both peers, or of a Control Link.
 
     Outputs
     - out: bursts with packet_len and tx_time tags. Put no filter between this and the channel or the \

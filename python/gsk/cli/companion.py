@@ -10,11 +10,7 @@ import click
 
 from ..core.errors import GskError, InputError
 from . import places
-from .probes import ask
-
-# The stock scripts name the system's Python in their first line, so their modules are started instead.
-_EDITOR = "from gnuradio.grc.main import main"
-_COMPILER = "from gnuradio.grc.compiler import main"
+from .probes import COMPILER_IMPORT, EDITOR_IMPORT, ask
 
 
 @click.command("companion")
@@ -39,7 +35,8 @@ def command(flowgraphs: tuple[str, ...], output: Path | None) -> None:
         raise GskError("the GRC blocks are missing from this installation. Run gsk doctor.")
     if not output and sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
         raise GskError("GRC needs a screen, and DISPLAY is not set. Use ssh -X, or --compile DIR.")
-    start = _COMPILER if output else _EDITOR
+    # The stock scripts name the system's Python in their first line, so their modules are started instead.
+    start = COMPILER_IMPORT if output else EDITOR_IMPORT
     if not (answer := ask(f"from gnuradio import gr; {start}")).succeeded:
         raise GskError(f"{sys.executable} cannot start GRC ({answer.cause}). Run gsk doctor.")
     program = [sys.executable, "-c", f"{start}; raise SystemExit(main())"]

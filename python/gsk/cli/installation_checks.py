@@ -10,7 +10,7 @@ from pathlib import Path
 from .. import __version__
 from . import places
 from .checkup import Check, Finding
-from .probes import ask, companion_python, gnuradio_version, python_with_gnuradio
+from .probes import EDITOR_IMPORT, ask, companion_python, gnuradio_version, python_with_gnuradio
 
 _LIBRARIES = {
     "numpy": "numpy",
@@ -164,4 +164,17 @@ def check_companion_imports() -> Iterator[Finding]:
     yield Finding("warning", f"gnuradio-companion and grcc run on {python}, which lacks this gr-gsk", cure)
 
 
-CHECKS: list[Check] = [check_python, check_gnuradio, check_libraries, check_blocks, check_companion_imports]
+def check_companion_window() -> Iterator[Finding]:
+    if gnuradio_version().succeeded and not (answer := ask(EDITOR_IMPORT)).succeeded:
+        cure = ["Install GTK's bindings. On Debian or Ubuntu:", "  sudo apt install gir1.2-gtk-3.0 python3-gi"]
+        yield Finding("warning", f"GRC cannot open its window ({answer.cause})", cure)
+
+
+CHECKS: list[Check] = [
+    check_python,
+    check_gnuradio,
+    check_libraries,
+    check_blocks,
+    check_companion_imports,
+    check_companion_window,
+]

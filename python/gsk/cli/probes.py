@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+EDITOR_IMPORT = "from gnuradio.grc.main import main"
+COMPILER_IMPORT = "from gnuradio.grc.compiler import main"
+
 _SECONDS = 120
 
 
