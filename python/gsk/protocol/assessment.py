@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..core import conditioning
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Array, Floats, Mask
 from ..core.batches import NODES
 from ..core.entropy import CAUSES, SourceEstimator, consensus_leak, joint_likeness
 from ..core.scores import rank_scores
@@ -46,6 +47,9 @@ def assess(seat: Seat, survey: Survey, stars: list[Sifted], estimator: SourceEst
         return Assessment(scales.bound_code(bits), CAUSES.index(cause), scales.bound_code(leak))
 
     judges = NODES if all_judge else (stars[0].planned.star.facilitator,)
+    if seat.node in settings.facilitators and seat.node not in judges:
+        # This node may be the facilitator of a later epoch, and must then know this one for a repeat.
+        own()
     said = (yield from seat.hear_all(Assessment, judges, own)).values()
     worst = max(said, key=lambda each: each.deficit)
     expect(worst.cause < len(CAUSES), "an assessment names an unknown cause")
@@ -68,22 +72,33 @@ def _published(seat: Seat, survey: Survey, stars: list[Sifted]) -> Mask:
 
 
 def _overheard(seat: Seat) -> Floats:
-    """(blocks, tones, columns): an eavesdropper's readings as they are, and conditioned as ours were."""
+    """(rows, tones, columns): every view of an eavesdropper's readings that the source is judged against."""
     settings, epoch = seat.settings, seat.epoch
     columns = [np.zeros((epoch.rows, settings.tones, 0))]
     for readings in np.moveaxis(epoch.overheard.readings, 1, 0) if epoch.overheard else ():
         # Real readings may come in a complex array, beside complex ones.
         is_complex = np.iscomplexobj(readings) and np.nan_to_num(readings.imag).any()
-        samples = conditioning.feature_of(
-            readings if is_complex else readings.real, settings.dims if is_complex else 1
-        )
-        views = [samples]
-        if settings.conditioning == "fitted":
-            views.append(conditioning.fitted(samples, seat.rng).residuals)
-        for view in views:
-            scores = rank_scores(view.reshape(epoch.rows, -1)).reshape(view.shape)
-            columns.append(np.broadcast_to(scores, (*scores.shape[:2], settings.dims)))
+        for used in _spaced(readings if is_complex else readings.real, settings.spacing):
+            views = [conditioning.feature_of(used, settings.dims if is_complex else 1)]
+            if settings.conditioning == "fitted":
+                views.append(conditioning.fitted(views[0], seat.rng).residuals)
+            for view in views:
+                scores = rank_scores(view.reshape(epoch.rows, -1)).reshape(view.shape)
+                columns.append(np.broadcast_to(scores, (*scores.shape[:2], settings.dims)))
     return np.dstack(columns)
+
+
+def _spaced(readings: Array, spacing: int) -> list[Array]:
+    """The readings of the blocks in use, and means around them: Eve can average her noise away."""
+    widths = {3, spacing // 4 | 1, spacing // 2 | 1, spacing | 1, 2 * spacing + 1} if spacing > 1 else set()
+    spaced = [readings[::spacing]]
+    for width in sorted(widths - {1}):
+        total, share = (
+            uniform_filter1d(each, width, axis=0)[::spacing]
+            for each in (np.nan_to_num(readings), np.isfinite(readings).astype(float))
+        )
+        spaced.append(total / np.where(share > 0.5 / width, share, np.nan))
+    return spaced
 
 
 def _three_way_tie(survey: Survey) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.arrays import Array
+from ..core.batches import NODES
 from ..core.errors import InputError
 from .cutter import Cutter, thinned
 from .settings import Settings
@@ -32,6 +33,7 @@ class Epoch:
     own: Quantised
     heard: dict[int, DecodedSums]
     overheard: Overheard | None
+    """Of every block: an eavesdropper keeps to no spacing."""
 
     @property
     def rows(self) -> int:
@@ -80,9 +82,9 @@ class EpochBuffer:
         parts = {
             flow: thinned(held[first_block], self._settings.spacing) for flow, held in self._held.items()
         }
+        overheard = self._held.get(_OVERHEARD, {}).get(first_block)
         self.forget_before(first_block + 1)
-        own, overheard = parts.pop(_OWN), parts.pop(_OVERHEARD, None)
-        return Epoch(blocks, own, parts, overheard)
+        return Epoch(blocks, parts[_OWN], {flow: parts[flow] for flow in parts if flow in NODES}, overheard)
 
     def forget_before(self, block: int) -> None:
         for held in self._held.values():
