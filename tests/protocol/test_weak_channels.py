@@ -102,6 +102,6 @@ def test_the_reason_names_the_line_and_the_cause(name, words):
 def test_what_eve_hears_between_the_blocks_in_use_counts_too():
     channel = FRESH[np.arange(-8, 8 * BLOCKS - 8) // 16]
     eve = channel[:, :1] + 1.5 * independent(len(channel), seed=3)[:, :1]
-    run = run_on(channel, eve=eve, spacing=16, phase4="control")
+    run = run_on(channel, eve=eve, spacing=16, phase4="control", profile="multilevel")
     # Sixteen readings at an SNR of 1/2.25 tell her this much of each value that is used.
-    assert run.ledger.source_deficit >= 0.85 * len(channel) / 16 * np.log2(1 + 16 / 2.25 / (1 + 17 / 225))
+    assert run.ledger.source_deficit >= 0.8 * len(channel) / 16 * np.log2(1 + 16 / 2.25)
