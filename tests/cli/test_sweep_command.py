@@ -154,6 +154,8 @@ def test_any_setting_can_vary(tmp_path, without_plots, varied, column, values):
         ("--vary guard=1 --trials 1", "--trials"),
         ("--vary guard=1 --workers 2 --scheduler unused", "not both"),
         ("--vary guard=1 --scheduler=", "address"),
+        ("--vary guard=1 --scheduler foo://127.0.0.1:1", "address"),
+        ("--vary guard=1 --scheduler 127.0.0.1:70000", "address"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, capsys, arguments, cause):

@@ -13,7 +13,7 @@ from ...core.ring import Ring
 from ...phy.fading import Channel
 from ...protocol.settings import Settings
 from ..plots.canvas import COLOURS, draw_curve, drawing
-from ..sweep import METRICS, Plan, Point, Row
+from ..sweep import Plan, Point, Row
 
 _BLOCKS, _TRIALS = 4096, 4
 _ERROR_RATES = (0.1, 0.01)
@@ -22,7 +22,7 @@ _SNRS_DB = (10, 15, 20, 25, 30)
 _QUANTISERS = {
     "equiprobable": "equiprobable cells",
     "nearest-1": "nearest point, scale 1",
-    "nearest-rms": "nearest point, scale √E_avg",
+    "nearest-rms": "nearest point, scale $\\sqrt{E_{avg}}$",
 }
 _SCHEMES: dict[str, dict[str, Any]] = {
     "fixed": {"profile": "paper-fixed"},
@@ -59,7 +59,9 @@ def _point(qam_bits: int, scheme: str, quantiser: str, error_rate: float, snr_db
 
 def draw_key_rate(rows: list[Row], path: Path) -> None:
     curves = {"fixed": ("fixed", "raw_key_rate"), "opportunistic": ("likelihood", "raw_key_rate")}
-    with _panels(path, "Key rate", METRICS["raw_key_rate"].title, (_QAM_BITS, _SMALL_QAM_BITS)) as panels:
+    with _panels(
+        path, "Key rate, before any charge", "bits per sample", (_QAM_BITS, _SMALL_QAM_BITS)
+    ) as panels:
         for (qam_bits, quantiser), axes in panels.items():
             _draw_pair(axes, _where(rows, qam_bits=qam_bits, quantiser=quantiser), curves)
             axes.set_ylim(0, 1.05)
@@ -94,7 +96,7 @@ def _panels(path: Path, title: str, ylabel: str, sizes: tuple[int, ...]) -> Iter
         grid = figure.subplots(len(sizes), len(_QUANTISERS), sharex=True, sharey=True, squeeze=False)
         panels = dict(zip(product(sizes, _QUANTISERS), grid.ravel(), strict=True))
         for (qam_bits, quantiser), axes in panels.items():
-            axes.set(title=f"{_QUANTISERS[quantiser]}, m = {qam_bits}", xlabel="SNR (dB)", ylabel=ylabel)
+            axes.set(title=f"{_QUANTISERS[quantiser]}, m={qam_bits}", xlabel="SNR (dB)", ylabel=ylabel)
             axes.set_xticks(_SNRS_DB)
             axes.label_outer()
         yield panels

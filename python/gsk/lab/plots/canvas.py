@@ -64,6 +64,7 @@ def draw_curve(axes: Any, places: Sequence[Any], estimates: Sequence[Estimate], 
     if axes.get_yscale() == "log":
         none = mean == 0
         axes.plot(x[none], high[none], linestyle="", marker="$↓$", markersize=8, color=look["color"])
-        mean, low = np.where(none, np.nan, mean), np.maximum(low, mean / 10)
+        mean = np.where(none, np.nan, mean)
     axes.plot(x, mean, **look)
-    axes.vlines(x, np.where(np.isnan(mean), np.nan, low), high, color=look["color"], linewidth=0.9)
+    for bar in np.flatnonzero(np.isfinite(mean + low + high)):
+        axes.plot(x[[bar, bar]], [low[bar], high[bar]], color=look["color"], linewidth=0.9)

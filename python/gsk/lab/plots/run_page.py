@@ -74,7 +74,6 @@ def _lagged_products(levels: Levels) -> Floats:
 
 
 def plot_run(run: Run, path: Path) -> None:
-    """The page holds counts and averages only, and nothing that a key could be computed from."""
     pictures, settings = link_pictures(run), run.settings
     with drawing([path], (7.5, 9), dpi=110) as figure:
         top, middle, bottom = figure.subfigures(3, 1)

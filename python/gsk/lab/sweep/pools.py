@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
@@ -24,6 +25,7 @@ Pool = Callable[[list[Trial]], Finished]
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 120.0
 _MOST_SUBMITTED = 2048
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})")
 
 
 @contextmanager
@@ -51,12 +53,14 @@ def dask_pool(address: str) -> Iterator[Pool]:
         import distributed
     except ImportError:
         raise GskError("--scheduler needs Dask, which is not installed: pip install distributed") from None
-    if not address.strip():
-        raise InputError("--scheduler takes the address of a Dask scheduler, such as tcp://HOST:8786")
+    # Dask hangs for a while on an address that it cannot parse.
+    parts = _ADDRESS.fullmatch(address)
+    if not parts or not 0 < int(parts["port"]) < 2**16:
+        raise InputError(f"--scheduler takes an address such as tcp://HOST:8786, not {address!r}")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"--scheduler takes an address such as tcp://HOST:8786 ({error})") from None
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise GskError(f"Dask cannot connect to {address}: {error}") from None
     except OSError:
         raise GskError(f"no Dask scheduler answers at {address} within {CONNECT_SECONDS:g} s") from None
 
