@@ -35,7 +35,7 @@ def test_the_defaults_give_all_three_nodes_the_same_keys_and_log_none(tmp_path):
     "options",
     [
         ["--radio", "usrp-locked", "--epoch-blocks", "512", "--phase4", "air"],
-        ["--radio", "usrp", "--epoch-blocks", "768", "--links", "3"],
+        ["--radio", "usrp", "--epoch-blocks", "1024"],
         ["--radio", "hackrf", "--epoch-blocks", "1024"],
     ],
     ids=lambda options: options[1],
@@ -47,7 +47,7 @@ def test_separate_processes_make_keys_through_the_air_with_each_radio_model(tmp_
 
 
 def test_keys_resume_after_a_kill_of_each_process_and_a_pause_and_signals_stop_them_all(tmp_path):
-    with Testbed(tmp_path, "--epoch-blocks", "1024") as bed:
+    with Testbed(tmp_path, "--links", "3", "--snr-db", "30", "--epoch-blocks", "1024") as bed:
         for node in NODES:
             bed.edit(node, "# timeout = 15", "timeout = 4")
         for party in ("air", *NODES):

@@ -163,6 +163,27 @@ def test_an_epoch_is_not_given_up_while_a_listener_still_waits_for_its_samples()
     assert all_released_the_same(bed)
 
 
+def test_the_first_epoch_after_the_block_numbers_begin_anew_is_not_lost():
+    bed = Testbed()
+    one_epoch(bed)
+    one_epoch(bed)
+    bed.next_block = 0
+    late = bed.feed(nodes=[1, 2])
+    bed.run(2 * STEPS_PER_TICK)
+    bed.act(3, Member.add, late[3])
+    bed.run(50)
+    assert [(each.first_block, each.abandoned) for each in bed.outcomes(1)][2:] == [(0, False)]
+
+
+def test_epochs_that_a_peer_missed_are_let_go_without_an_attempt():
+    bed = Testbed()
+    for _ in range(3):
+        bed.feed(nodes=[1, 3])
+    one_epoch(bed)
+    assert [each.first_block for each in bed.outcomes(1)] == [3 * SETTINGS.epoch_blocks]
+    assert all_released_the_same(bed)
+
+
 def test_a_node_without_peers_holds_only_its_latest_epochs():
     bed = Testbed()
     bed.route = lambda sender, receiver, data: []

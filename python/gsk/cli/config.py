@@ -20,7 +20,9 @@ VERSION = 1
 STATUS_SECONDS = 5
 BLOCKS_PER_SECOND = 500
 SHORT_EPOCH = 2048
-"""The usual epoch where the full one would take too long: on the simulated air, and on a HackRF."""
+"""The usual epoch where the full one would take too long: on the simulated air, and on a HackRF.
+
+Three links take twice as many blocks, since each of their stars has every second block."""
 
 _SHORTEST_TIMEOUT = 3
 _GAINS = {"tx_gain": float, "rx_gain": float}
@@ -104,7 +106,7 @@ def node_settings(given: dict[str, Any], hardware: bool) -> Settings:
     else:
         unlagged: dict[str, Any] = given | {"lag": 0}
         usual = Settings(**unlagged)
-        blocks = min(usual.epoch_blocks, SHORT_EPOCH * usual.spacing)
+        blocks = min(usual.epoch_blocks, SHORT_EPOCH * usual.spacing * (2 if usual.links == 3 else 1))
         settings = replace(usual, epoch_blocks=blocks, lag=given.get("lag", 0))
     frame_for(settings, hardware)
     return settings

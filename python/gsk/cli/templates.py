@@ -10,7 +10,7 @@ from ..protocol import settings as choices
 from ..protocol.machine import PATIENCE
 from ..protocol.settings import Settings
 from ..store.addresses import Address
-from .config import BLOCKS_PER_SECOND, SHORT_EPOCH, STATUS_SECONDS, VERSION
+from .config import BLOCKS_PER_SECOND, STATUS_SECONDS, VERSION
 
 _SETTINGS = {
     "radio": " | ".join(choices.RADIOS),
@@ -26,7 +26,7 @@ _SETTINGS = {
     "quantiser_scale": "the gain before the nearest quantiser",
     "conditioning": "auto | nominal | fitted",
     "code": "adaptive | paper | an alist file",
-    "epoch_blocks": f"blocks hashed together; 0 is {SHORT_EPOCH} times the spacing, more on a real USRP",
+    "epoch_blocks": "blocks hashed together; 0 suits the radio, and gsk node shows it",
     "spacing": "use one block in this many, where the channel stays alike for that long",
     "min_fading_db": "a link that fades less is still, and gives no key",
     "tones": "tones in a pilot, 1 to 16",

@@ -71,8 +71,8 @@ class EpochBuffer:
     def first_incomplete(self) -> int:
         return min(cutter.start for cutter in self._cutters.values())
 
-    def first_complete(self) -> int | None:
-        return next(filter(self.is_complete, self._held[_OWN]), None)
+    def first_complete(self, among: range) -> int | None:
+        return next((each for each in self._held[_OWN] if each in among and self.is_complete(each)), None)
 
     def is_complete(self, first_block: int) -> bool:
         return all(first_block in held for held in self._held.values())
@@ -83,10 +83,14 @@ class EpochBuffer:
             flow: thinned(held[first_block], self._settings.spacing) for flow, held in self._held.items()
         }
         overheard = self._held.get(_OVERHEARD, {}).get(first_block)
-        self.forget_before(first_block + 1)
+        self._forget_before(first_block + 1)
         return Epoch(blocks, parts[_OWN], {flow: parts[flow] for flow in parts if flow in NODES}, overheard)
 
-    def forget_before(self, block: int) -> None:
+    def give_up_before(self, block: int) -> None:
+        """On a peer's word. The latest epoch stays, as the word may be from before the numbers began anew."""
+        self._forget_before(min(block, max(self._held[_OWN], default=0)))
+
+    def _forget_before(self, block: int) -> None:
         for held in self._held.values():
             for first_block in [each for each in held if each < block]:
                 del held[first_block]

@@ -103,7 +103,7 @@ class Machine:
         self._waiting: dict[int, dict[tuple[int, int], tuple[Message, bytes]]] = {
             peer: {} for peer in peers_of(self.node)
         }
-        self._announced: tuple[tuple[bytes, ...], int] | None = None
+        self._announced: tuple[tuple[bytes, ...], tuple[int, int]] | None = None
         self._leader = self._waiting_meeting = b""
         self._peers: Peers | None = None
         self._events: list[Event] = []
@@ -153,9 +153,7 @@ class Machine:
     def accept(self, envelope: wire.Envelope, data: bytes) -> list[Event]:
         message, sender = envelope.message, envelope.sender
         if isinstance(message, Hello):
-            fresh = self._roster.admit(sender, message)
-            if fresh and sender == LEADER and not self._attempt and not self._waiting[LEADER]:
-                self._epochs.forget_before(message.first_unfinished)
+            self._roster.admit(sender, message)
         elif envelope.meeting and envelope.meeting == self._roster.meeting:
             self._hold(envelope, data)
         return self._advance()
@@ -190,9 +188,11 @@ class Machine:
             self._waiting_meeting = self._roster.meeting
             for waiting in self._waiting.values():
                 waiting.clear()
-        if (heard, self._epochs.first_incomplete) != self._announced:
-            self._announced = (heard, self._epochs.first_incomplete)
-            hello = self._roster.hello(self.first_unfinished, self._epochs.first_incomplete)
+        self._epochs.give_up_before(self._roster.on_offer.start)
+        offer = (self.first_unfinished, self._epochs.first_incomplete)
+        if (heard, offer) != self._announced:
+            self._announced = (heard, offer)
+            hello = self._roster.hello(*offer)
             self._events.append(Outgoing(wire.encode(wire.Envelope(self.node, hello))))
         missing = [str(node) for node in NODES if not heard[node - 1]]
         peers = Peers(2 - len(missing), " and ".join(missing), self._roster.refusal)
@@ -215,11 +215,9 @@ class Machine:
             return True
 
     def _open(self) -> bool:
-        first_block = self._epochs.first_complete()
-        if first_block is None or not self._roster.all_hear_all:
-            return False
         # A listener gets an epoch's sums a whole lag after node 1 has its levels.
-        if not self._roster.peers_are_past(first_block):
+        first_block = self._epochs.first_complete(among=self._roster.on_offer)
+        if first_block is None or not self._roster.all_hear_all:
             return False
         self._last_number += 1
         self._attempt = _Attempt(self._last_number, self._roster.meeting, first_block)

@@ -13,7 +13,7 @@ class Message:
 
 @dataclass(frozen=True)
 class Hello(Message):
-    """A sign of life, sent at each tick and when `heard` or `first_incomplete` changes."""
+    """A sign of life, sent at each tick and when what it says changes."""
 
     incarnation: bytes
     """Drawn anew at each start of the node."""

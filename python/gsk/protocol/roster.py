@@ -31,21 +31,20 @@ class Roster:
             self._incarnation, self._beat, self.heard, self._announced, first_unfinished, first_incomplete
         )
 
-    def admit(self, sender: int, hello: Hello) -> bool:
+    def admit(self, sender: int, hello: Hello) -> None:
         """Take note of a peer's Hello, unless it is stale."""
         if len(hello.heard) != len(NODES) or not hello.incarnation:
-            return False
+            return
         known = self._peers.get(sender)
         if known and known.hello.incarnation == hello.incarnation:
             if hello.beat <= known.hello.beat:
-                return False
+                return
         elif known:
             # A Hello that names our own incarnation cannot be from before our start.
             if hello.heard[self._node - 1] != self._incarnation or hello.incarnation in self._retired:
-                return False
+                return
             self._retired.append(known.hello.incarnation)
         self._peers[sender] = _Peer(hello, self._refusal_of(sender, hello))
-        return True
 
     def tick(self) -> None:
         for sender, peer in list(self._peers.items()):
@@ -69,9 +68,14 @@ class Roster:
     def all_hear_all(self) -> bool:
         return bool(self.meeting) and all(peer.hello.heard == self.heard for peer in self._peers.values())
 
-    def peers_are_past(self, block: int) -> bool:
-        """Whether no peer still waits for samples of the epoch that starts here."""
-        return all(block < peer.hello.first_incomplete for peer in self._peers.values())
+    @property
+    def on_offer(self) -> range:
+        """The blocks whose epochs both peers have complete and unused, as far as they have said."""
+        hellos = [peer.hello for peer in self._peers.values()]
+        return range(
+            max((hello.first_unfinished for hello in hellos), default=0),
+            min((hello.first_incomplete for hello in hellos), default=0),
+        )
 
     @property
     def refusal(self) -> str:
