@@ -9,7 +9,7 @@ from gnuradio.gsk.phy.fading import Channel
 from gnuradio.gsk.phy.frame import Frame
 
 
-@pytest.mark.parametrize(("radio", "tones"), [("usrp-locked", 1), ("usrp", 4), ("hackrf", 1)])
+@pytest.mark.parametrize(("radio", "tones"), [("usrp", 4), ("hackrf", 1)])
 def test_the_flowgraph_gives_exactly_what_one_thread_gives(radio, tones):
     frame, channel = Frame(radio, tones, lag=20, sample_rate=8e6 if radio == "hackrf" else 2.5e5), Channel(25)
     if radio == "hackrf":

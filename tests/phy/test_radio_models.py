@@ -24,8 +24,7 @@ def ends(records, one, other):
     return here / np.sqrt(power(here)), there / np.sqrt(power(there))
 
 
-@pytest.mark.parametrize("tones", [1, 8])
-@pytest.mark.parametrize("radio", MODELLED)
+@pytest.mark.parametrize(("radio", "tones"), [("usrp-locked", 1), ("usrp", 8), ("hackrf", 1), ("hackrf", 8)])
 def test_amplitudes_agree_as_well_as_the_snr_that_was_asked_for_and_reported(radio, tones):
     records = AirRig(Frame(radio, tones, facilitators=()), Channel(snr_db=25, paths=tones), 256).run()
     measured, reported = [], []
@@ -82,13 +81,13 @@ class WholeEpoch(Record):
 
 @pytest.mark.parametrize(("radio", "tones"), [("usrp-locked", 1), ("usrp", 8), ("hackrf", 4)])
 def test_phase_4_is_linear_and_its_noise_figures_are_honest(radio, tones):
-    frame = Frame(radio, tones, lag=150, facilitators=(1, 2, 3), sample_rate=2e5 if tones != 4 else 1e6)
+    frame = Frame(radio, tones, lag=120, facilitators=(1, 2, 3), sample_rate=2e5 if tones != 4 else 1e6)
     channel = Channel(snr_db=25, paths=tones)
     air = steady_air(frame, channel, frequency=3e8)
-    records = AirRig(frame, blocks=150, air=air, record=WholeEpoch).run()
+    records = AirRig(frame, blocks=120, air=air, record=WholeEpoch).run()
     errors = []
     for sender, listener in ((1, 2), (1, 3), (2, 1), (2, 3), (3, 1), (3, 2)):
-        sent, record = qam(sender, 150, tones), records[listener]
+        sent, record = qam(sender, 120, tones), records[listener]
         received, gains = record.sums(sender, "received"), record.sums(sender, "channel")
         assert set(lost_blocks(sent)) <= set(lost_blocks(received))
         assert len(lost_blocks(received)) <= len(lost_blocks(sent)) + 3

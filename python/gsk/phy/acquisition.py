@@ -59,9 +59,10 @@ def find_pilots(samples: Samples) -> Iterator[Sighting]:
 def _sync_ends(strength: Array, energy: Array) -> Indices:
     """Where strong repeats stop. The lead-in repeats too, and may be stronger than the sync or weaker."""
     peaks = ndimage.maximum_filter1d(strength, _REPEATS, origin=(_REPEATS - 1) // 2)
-    ahead = np.pad(peaks, (0, 2 * _REPEATS), constant_values=np.inf)
-    tones, after_tones = ahead[_REPEATS:-_REPEATS], ahead[2 * _REPEATS :]
-    stops = (strength >= 0.8 * peaks) & (tones < 0.8 * peaks) & (after_tones < 0.6 * peaks)
+    ahead = np.pad(strength, (0, _REPEATS + 1), constant_values=np.inf)
+    # Noise makes dips in a weak lead-in, but they are neither as deep nor as long as that of the tones.
+    stays_low = _moving_sum(ahead[2:], _REPEATS) / _REPEATS < 0.55 * peaks
+    stops = (strength >= 0.8 * peaks) & (ahead[1:-_REPEATS] < 0.8 * peaks) & stays_low
     return np.flatnonzero(stops & (strength > _LIKENESS * energy))
 
 
@@ -71,11 +72,15 @@ def _moving_sum(values: Array, length: int) -> Array:
 
 def _decode(samples: Samples, start: int, phase_step: float) -> Sighting | None:
     """`samples` begins one symbol before the repeats that turn by `phase_step`."""
-    for whole_bins in sorted(range(-MAX_BINS_OFF, MAX_BINS_OFF + 1), key=abs):
-        offset = (whole_bins + phase_step / (2 * np.pi)) / SYMBOL
-        centred = samples * waveform.turn(-offset * np.arange(len(samples)))
-        repeats = centred[SYMBOL : _REPEATS * SYMBOL].reshape(-1, SYMBOL)
-        channel = fft.fft(repeats.sum(axis=0))[BINS] * waveform.SYNC_BINS.conj()
+    ticks, fraction = np.arange(len(samples)), phase_step / (2 * np.pi)
+    repeats = (samples * waveform.turn(-fraction / SYMBOL * ticks))[SYMBOL : _REPEATS * SYMBOL]
+    sync = fft.fft(repeats.reshape(-1, SYMBOL).sum(axis=0))
+    # Each wrong guess may pass the header's check by chance, so the likeliest go first.
+    shifts = sorted(range(-MAX_BINS_OFF, MAX_BINS_OFF + 1), key=lambda by: -np.abs(sync[BINS + by]).sum())
+    for whole_bins in shifts:
+        offset = (whole_bins + fraction) / SYMBOL
+        centred = samples * waveform.turn(-offset * ticks)
+        channel = sync[BINS + whole_bins] * waveform.SYNC_BINS.conj()
         delay = int(np.abs(fft.ifft(channel, SYMBOL)).argmax())
         channel = channel * np.exp(2j * np.pi * BINS * delay / SYMBOL)
         positions = delay + SYMBOL * np.arange(-1, 3)
@@ -83,7 +88,8 @@ def _decode(samples: Samples, start: int, phase_step: float) -> Sighting | None:
             positions[:, None] + _HEADER_START + waveform.HEADER_GUARD + waveform.HEADER_SYMBOL * np.arange(4)
         )
         points = fft.fft(sliding_window_view(centred, SYMBOL)[firsts])[..., BINS] * channel.conj()
-        guesses = waveform.header_soft_bits(_PHASE_GUESSES[:, None, None, None] * points)
-        if found := header.decode(guesses.reshape(-1, 64)):
-            return Sighting(found[1], start + int(positions[found[0] % len(positions)]), offset)
+        guesses = waveform.header_soft_bits(_PHASE_GUESSES[:, None, None, None] * points).reshape(-1, 64)
+        best = np.argsort(-np.abs(guesses).sum(axis=1))[: len(_PHASE_GUESSES)]
+        if found := header.decode(guesses[best]):
+            return Sighting(found[1], start + int(positions[best[found[0]] % len(positions)]), offset)
     return None
