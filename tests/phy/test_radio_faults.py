@@ -136,7 +136,7 @@ def test_usrps_track_clocks_that_part_by_more_than_a_slots_tolerance():
     assert not losses(AirRig(frame, blocks=128, air=air).run())
 
 
-@pytest.mark.parametrize("damage", ["clipped", "cut short", "not a number"])
+@pytest.mark.parametrize("damage", ["clipped", "jammed", "cut short", "not a number"])
 def test_a_damaged_burst_costs_only_its_block(damage):
     rig, schedule = rig_on(LOCKED), LOCKED.schedule
 
@@ -148,6 +148,8 @@ def test_a_damaged_burst_costs_only_its_block(damage):
             burst = samples[at : at + 832]
             if damage == "clipped":
                 np.clip(burst.view(np.float32) * 30, -1, 1, out=burst.view(np.float32))
+            elif damage == "jammed":
+                burst += 0.06 * np.random.default_rng(1).standard_normal(2 * len(burst)).view(np.complex128)
             else:
                 burst[350:] = 0 if damage == "cut short" else np.nan
         return [dataclasses.replace(chunk, samples=samples)]
