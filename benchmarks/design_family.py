@@ -19,7 +19,6 @@ VISIBLE = (40, 42, 35, 36, 35, 30, 30, 26, 26, 28, 27, 26, 27, 28, 29, 30, 35, 3
 SPARSE = ((7, 86), (7, 108), (6, 118), (6, 156), (6, 210), (5, 240), (5, 330), (5, 460), (5, 640))
 SHAPES = (*zip(SENT, VISIBLE, strict=True), *SPARSE)
 """Rows of parity and columns. The logits of their ratios lie 0.2 to 0.35 apart."""
-CANDIDATES = 5
 TRIALS = 36_000
 
 MODULE = '''\
@@ -45,7 +44,8 @@ def parity_needed(design: Protograph) -> float:
 
 def best_design(sent: int, visible: int) -> Protograph:
     fewest_hidden = 2 if sent > 20 else 1
-    goals = (Goal(sent, visible, fewest_hidden + seed % 2) for seed in range(CANDIDATES))
+    # Designs of little parity have few bits to gain, so they get fewer tries.
+    goals = (Goal(sent, visible, fewest_hidden + seed % 2) for seed in range(5 if sent > 8 else 2))
     designs = [search(goal, TRIALS, seed) for seed, goal in enumerate(goals)]
     needs = [parity_needed(design) for design in designs]
     print(f"{sent}/{visible}: parity bits", *(f"{need:.0f}" for need in needs), file=sys.stderr)

@@ -10,9 +10,10 @@ _GROWTH = 1.35
 
 
 def first_parity(length: int, entropy: float) -> int:
-    """About two steps less than the typical frame needs."""
+    """About three steps less than the typical frame needs."""
     entropy = min(max(entropy, 0.0), 1.0)
-    return min(int(length * entropy + 0.03 * _scale(length, entropy) + 24), length * 15 // 16)
+    scale = _scale(length, entropy)
+    return min(int(length * entropy + 0.03 * scale + 0.6 * sqrt(scale) + 24), length * 15 // 16)
 
 
 def ladder(length: int, entropy: float, lowest: int) -> tuple[int, ...]:

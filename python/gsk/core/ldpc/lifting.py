@@ -104,7 +104,7 @@ def _edges(protograph: Protograph, size: int) -> tuple[Indices, Indices, Indices
     edges = np.column_stack([ranks[order], np.frombuffer(stream, "<u4") % size]).astype(np.int64)
     widest = int(np.bincount(merged).max())
     # Too few walks to see a whole row would favour some shifts. Very wide rows keep their random ones.
-    walks = max(min(_WALKS_PER_CODE // len(rows), 16 * size), 3 * widest) if widest < 24 * size else 1
+    walks = max(min(_WALKS_PER_CODE // len(rows), 16 * size), 3 * widest) if widest < 16 * size else 1
     choose_shifts(
         edges,
         merged[order],
