@@ -86,7 +86,7 @@ def test_a_file_cut_short_is_refused(lines):
         parse_alist("\n".join(HAMMING.splitlines()[:lines]))
 
 
-@given(st.integers(1, 14), st.text(max_size=12) | st.text("012347 \n#", max_size=14))
+@given(st.integers(1, 14), st.text("012347 \n#-x²\0", max_size=14))
 def test_one_damaged_line_never_gives_another_matrix(number, text):
     with contextlib.suppress(InputError):
         assert parse_alist(with_line(number, text)) == HAMMING_MATRIX
