@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import re
 import signal
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -71,9 +72,10 @@ def dask_pool(address: str) -> Iterator[Pool]:
         except GskError:
             raise
         except Exception as error:
+            cause = textwrap.shorten(f"{type(error).__name__}: {error}", 160)
             raise GskError(
-                f"the Dask cluster at {address} failed ({type(error).__name__}: {error}). Its scheduler and "
-                "workers all need this version of gr-gsk. Run the command again to resume"
+                f"the Dask cluster at {address} failed ({cause}). Check that its scheduler is running, and "
+                "that it and the workers have this version of gr-gsk. Then run the command again to resume"
             ) from error
 
     with client:
