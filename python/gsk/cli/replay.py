@@ -1,38 +1,100 @@
 """`gsk replay`."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
+from ..core.batches import NODES
+from ..core.errors import InputError
 from ..lab.api import some_seed
+from ..lab.recorded import Recorded, read_recorded, replay_recorded, settings_for_recorded
 from ..lab.replay import replay_trace, settings_for_trace
+from ..lab.report import Run
 from ..lab.suiting import spacing_for
 from ..lab.traces import read_trace
+from ..store.recording.exports import SUFFIX
+from ..store.recording.samples import DATA, META
 from . import options as shared
 from .progress import showing_progress
 from .results import Outputs, output_options
 
 
 @click.command("replay")
-@click.argument("path", metavar="TRACE", type=click.Path(path_type=Path))
+@click.argument("paths", metavar="TRACE | A B C", nargs=-1, required=True, type=click.Path(path_type=Path))
 @shared.protocol_options
 @shared.trace_options
 @shared.seed_option
 @output_options
-def command(path: Path, seed: int | None, **options: Any) -> int:
-    """Run the three nodes' protocol on a trace of measured channel estimates: CSV, NPZ or MATLAB."""
+def command(paths: tuple[Path, ...], seed: int | None, **options: Any) -> int:
+    """Run the three nodes' protocol on measured channel estimates.
+
+    TRACE is a CSV, NPZ or MATLAB file. A, B and C are the three nodes' own recordings (.sigmf-meta) or
+    exports (.estimates.jsonl), in any order. The nodes' settings then take the place of the defaults.
+    """
     outputs, reading = Outputs.taken_from(options), shared.trace_arguments(options)
     given = shared.given_settings(options)
+    if len(paths) == 1 and not paths[0].name.endswith((META, DATA, SUFFIX)):
+        return outputs.deliver(_replay_trace(paths[0], reading, given, some_seed(seed), outputs))
+    if len(paths) != len(NODES):
+        raise InputError(
+            "replay takes one trace, or one recording or export of each of the three nodes, "
+            f"and got {len(paths)}: {', '.join(map(str, paths))}"
+        )
+    if any(reading.values()):
+        raise InputError("--column, --decimal and --encoding are for a trace, not for recordings or exports")
+    return outputs.deliver(_replay_nodes(paths, given, some_seed(seed), outputs))
+
+
+def _replay_trace(
+    path: Path, reading: dict[str, Any], given: dict[str, Any], seed: int, outputs: Outputs
+) -> Run:
     trace = read_trace(path, **reading)
     settings = settings_for_trace(trace, **given)
     outputs.check(settings, path)
     with showing_progress("blocks", trace.blocks) as progress:
         run = replay_trace(
-            trace, settings, some_seed(seed), keep_inspections=outputs.need_inspections, progress=progress
+            trace, settings, seed, keep_inspections=outputs.need_inspections, progress=progress
         )
     if not run.keys and (spacing := spacing_for(trace)) > settings.spacing:
-        click.echo(
-            f"gsk: node 1's readings stay alike for about {spacing} blocks: try --spacing {spacing}", err=True
+        _say(f"node 1's readings stay alike for about {spacing} blocks: try --spacing {spacing}")
+    return run
+
+
+def _replay_nodes(paths: tuple[Path, ...], given: dict[str, Any], seed: int, outputs: Outputs) -> Run:
+    recorded = _read_showing_progress(paths)
+    settings = settings_for_recorded(recorded, **given)
+    twins = [path.with_suffix(each) for path in paths if path.suffix in (META, DATA) for each in (META, DATA)]
+    outputs.check(settings, *paths, *twins)
+    for note in recorded.notes:
+        _say(note)
+    if len(recorded.stretches) > 1:
+        _say(f"restarts split the common blocks into {len(recorded.stretches)} stretches")
+    with showing_progress("blocks", sum(recorded.lengths)) as progress:
+        run = replay_recorded(
+            recorded, settings, seed, keep_inspections=outputs.need_inspections, progress=progress
         )
-    return outputs.deliver(run)
+    if not run.keys and (strangers := recorded.strangers):
+        _say(
+            f"the readings of node {' and '.join(map(str, strangers))} are unrelated to node 1's. "
+            "Are the three files from the same run?"
+        )
+    return run
+
+
+def _read_showing_progress(paths: tuple[Path, ...]) -> Recorded:
+    with ExitStack() as stack:
+        show: Callable[[int], None] | None = None
+
+        def progress(done: int, total: int) -> None:
+            nonlocal show
+            show = show or stack.enter_context(showing_progress("samples", total))
+            show(done)
+
+        return read_recorded(paths, progress)
+
+
+def _say(text: str) -> None:
+    click.echo(f"gsk: {text}", err=True)
