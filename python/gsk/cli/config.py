@@ -14,6 +14,7 @@ from ..protocol.machine import PATIENCE
 from ..protocol.settings import CODES, Settings
 from ..radios.hardware import check_frequency, check_serial
 from ..store.addresses import Address, parse_address, parse_node_addresses
+from . import record_table
 from .toml_file import TOP, Schema, beside, blaming, checked_tables, read_toml
 
 VERSION = 1
@@ -32,6 +33,7 @@ NODE_SCHEMA: Schema = {
     "control": {"addresses": list, "listen": str, "timeout": int},
     "device": {"serial": str, "frequency": float, **_GAINS, **_USRP_ONLY},
     "air": {"address": str},
+    "record": record_table.SCHEMA,
     "settings": {field.name: type(field.default) for field in fields(Settings)},
 }
 AIR_SCHEMA: Schema = {
@@ -64,6 +66,7 @@ class NodeConfig:
     settings: Settings
     radio: Device | Address
     """A real radio, or where the simulated air is."""
+    record: record_table.Record
 
     @property
     def source(self) -> str:
@@ -134,9 +137,9 @@ def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
         radio: Device | Address | None = _device(tables["device"], settings.radio)
     with blaming(path, "air"):
         radio = radio or parse_address("address", _needed(tables["air"], "address", '"127.0.0.1:PORT"'))
-    named = tuple(map(str, addresses))
+    named, record = tuple(map(str, addresses)), record_table.record_of(path, tables["record"])
     return NodeConfig(
-        path, node, key_dir, credentials, metrics, status, named, listen, timeout, settings, radio
+        path, node, key_dir, credentials, metrics, status, named, listen, timeout, settings, radio, record
     )
 
 

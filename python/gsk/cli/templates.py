@@ -10,6 +10,7 @@ from ..protocol import settings as choices
 from ..protocol.machine import PATIENCE
 from ..protocol.settings import Settings
 from ..store.addresses import Address
+from . import record_table
 from .config import BLOCKS_PER_SECOND, STATUS_SECONDS, VERSION
 
 _SETTINGS = {
@@ -91,6 +92,7 @@ addresses = {_toml([str(address) for address in addresses])}
 [air]
 address = "{air}"
 
+{record_table.TEMPLATE}
 # The same at all three nodes, or they refuse each other.
 [settings]
 {chr(10).join(lines)}

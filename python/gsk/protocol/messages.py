@@ -156,3 +156,24 @@ class Holdings(Message):
     """All three nodes hold these."""
     lacking: bytes
     """The sender does not hold these, and never will."""
+
+
+@dataclass(frozen=True)
+class Readings(Message):
+    """A node's estimates in a link check, which makes no keys. Numbers are little-endian, NaN is lost."""
+
+    first_block: int
+    values: bytes
+    """(blocks, peer, tones) complex64."""
+    noise: bytes
+    """(blocks, peer) float32."""
+    meters: bytes
+    """float32: each peer's carrier offset in Hz, then the noise floor in dBFS."""
+    counts: tuple[int, ...]
+    """Blocks, clipped bursts, late bursts and overflows since the sender's start."""
+    problem: str
+
+
+@dataclass(frozen=True)
+class Receipt(Message):
+    """The sender has both peers' Readings."""

@@ -1,0 +1,129 @@
+"""A link check's flowgraph, from its start to its end. It has no block that could make a key."""
+
+import logging
+import math
+import signal
+import time
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..blocks import pmt_codec, ports, radio_ports
+from ..blocks.channel_estimator import channel_estimator
+from ..blocks.control_link import control_link
+from ..blocks.front_end import connect_front_end
+from ..blocks.guarded import Guarded, MessageBlock
+from ..blocks.transmitter import transmitter
+from ..blocks.transport import Complaints
+from ..core.batches import Estimates
+from ..core.errors import GskError
+from ..lab.linkcheck.exchange import Exchange, check_frame_for
+from ..lab.linkcheck.report import report_of
+from ..phy.frame import Frame
+from ..phy.framing import frame_for
+from ..phy.status import Status
+from ..protocol.wire import WireError
+from ..radios.usrp import usrp_radio
+from . import service
+from .config import Device, NodeConfig
+from .node_graph import open_radio
+
+_TICK = "tick"
+_USUAL_SECONDS = 30
+_FEWEST_BLOCKS, _MOST_BLOCKS = 256, 4096
+_SIMULATED_BLOCK_SECONDS = 0.005
+_POLL_SECONDS = 0.05
+_log = logging.getLogger("gsk")
+
+
+def check_links(
+    config: NodeConfig, blocks: int | None, wait: int, **stand_ins: Any
+) -> tuple[dict[str, Any], bool]:
+    """The report, and whether a peer was refused. `stand_ins` go to a real radio's block."""
+    device = config.radio if isinstance(config.radio, Device) else None
+    frame = check_frame_for(frame_for(config.settings, hardware=bool(device)))
+    blocks, seconds = _length(frame, bool(device), blocks)
+    shared = config.settings.described() | {"source": config.source}
+    shared |= {"frequency": device.frequency} if device else {}
+    exchange = Exchange(config.node, shared, frame.tones, blocks, wait, seconds + wait)
+    checker = _Checker(exchange)
+    link = control_link(config.node, config.addresses, config.credentials, config.listen)
+    if device:
+        # A driver can stay in C for many seconds, and a handler in Python would wait for it.
+        service.on_signal(signal.SIG_DFL)
+    radio = open_radio(config, frame, **stand_ins)
+    sender, estimator = transmitter(config.node, frame), channel_estimator(config.node, frame)
+
+    graph = gr.top_block(f"gsk_linkcheck{config.node}")
+    graph.connect(sender, radio, estimator)
+    connect_front_end(graph, sender, estimator)
+    for port in (ports.ESTIMATES, radio_ports.STATUS):
+        graph.msg_connect(estimator, port, checker, port)
+    graph.msg_connect(checker, ports.CONTROL_OUT, link, ports.CONTROL_IN)
+    graph.msg_connect(link, ports.CONTROL_OUT, checker, ports.CONTROL_IN)
+    if isinstance(radio, usrp_radio):
+        graph.msg_connect(radio, radio_ports.LATE, estimator, radio_ports.LATE)
+    failures: list[GskError] = []
+    for block in (sender, estimator, checker, link, radio):
+        if isinstance(block, Guarded):
+            block._on_failure = failures.append
+
+    means = f"transmits on {device.frequency / 1e6:.6g} MHz" if device else "uses the simulated air"
+    _log.info(
+        "node %d %s, waits up to %d s for its peers, and measures %s blocks in about %d s",
+        *(config.node, means, wait, f"{blocks:,}", seconds),
+    )
+    _run(graph, checker, link, failures)
+    report = report_of(exchange, config.settings, bool(device), getattr(radio, "problem", ""))
+    return report, bool(exchange.refusal)
+
+
+def _length(frame: Frame, hardware: bool, blocks: int | None) -> tuple[int, int]:
+    """The blocks to measure, and the seconds that they should take."""
+    each = frame.schedule.period / frame.sample_rate if hardware else _SIMULATED_BLOCK_SECONDS
+    blocks = blocks or min(max(round(_USUAL_SECONDS / each), _FEWEST_BLOCKS), _MOST_BLOCKS)
+    return blocks, math.ceil((blocks + (frame.schedule.warm_up + frame.batch if hardware else 0)) * each)
+
+
+def _run(graph: Any, checker: "_Checker", link: control_link, failures: list[GskError]) -> None:
+    stopping = service.stop_event()
+    graph.start()
+    try:
+        due = time.monotonic()
+        # A stop drops queued messages, and the peers wait for this node's last one.
+        while not checker.is_over or link.nmsgs(pmt.intern(ports.CONTROL_IN)):
+            if failures or stopping.is_set():
+                raise failures[0] if failures else GskError("the link check was interrupted")
+            if time.monotonic() >= due:
+                due = time.monotonic() + 1
+                checker.to_basic_block()._post(pmt.intern(_TICK), pmt.PMT_T)
+            time.sleep(_POLL_SECONDS)
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+class _Checker(MessageBlock):
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange, self._complain = exchange, Complaints()
+        self.is_over = False
+        super().__init__("gsk_link_checker", ports.CONTROL_OUT)
+        self._listen(ports.ESTIMATES, lambda batch: self._say(exchange.add(batch)), Estimates)
+        self._listen(radio_ports.STATUS, self._note, Status)
+        self._listen(ports.CONTROL_IN, self._receive)
+        self._listen(_TICK, lambda _: self._say(exchange.tick()))
+
+    def _note(self, status: Status) -> None:
+        self._exchange.status = status
+
+    def _receive(self, message: Any) -> None:
+        try:
+            self._say(self._exchange.receive(pmt_codec.from_pdu(message)))
+        except WireError as error:
+            self._complain(f"node {self._exchange.node} ignored a control message: {error}")
+
+    def _say(self, messages: list[bytes]) -> None:
+        for data in messages:
+            self.message_port_pub(pmt.intern(ports.CONTROL_OUT), pmt_codec.to_pdu(data))
+        self.is_over = self._exchange.is_over
