@@ -29,6 +29,8 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--port-base", default="5870")
     arguments = parser.parse_args()
+    if arguments.minutes < 0.25:
+        parser.error("--minutes must be at least 0.25")
     with running_testbed(["--port-base", arguments.port_base]) as testbed:
         print(f"first key after {testbed.seconds_to_a_new_key():.1f} s", flush=True)
         pids = {party: testbed.processes[party].pid for party in PARTIES}
@@ -43,13 +45,20 @@ def main() -> None:
         print("process  MiB in each fifth of the run        last/second  descriptors  share of a core")
         for party, pid in pids.items():
             memory, files = zip(*readings[party], strict=True)
-            fifth = max(len(memory) // 5, 1)
+            fifth = len(memory) // 5
             medians = [statistics.median(memory[index * fifth :][:fifth]) for index in range(5)]
+            # The fewest, since a reading may fall into a write to the store.
+            early, late = min(files[:fifth]), min(files[-fifth:])
             row = " ".join(f"{each:6.1f}" for each in medians)
             print(
-                f"{party:<8} {row}  {medians[-1] / medians[1]:11.3f}  {files[fifth]:>5} to {files[-1]:<3} "
+                f"{party:<8} {row}  {medians[-1] / medians[1]:11.3f}  {early:>5} to {late:<3} "
                 f"{(cpu_seconds(pid) - cpu_before[party]) / elapsed:8.1%}"
             )
+        for party in PARTIES:
+            start = time.monotonic()
+            testbed.processes[party].terminate()
+            status = testbed.processes[party].wait(60)
+            print(f"{party} ended with status {status}, {time.monotonic() - start:.2f} s after SIGTERM")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -54,7 +55,8 @@ class Testbed:
 
     def __exit__(self, *_):
         for process in self.processes.values():
-            process.kill()
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
     def file(self, party):
@@ -69,9 +71,13 @@ class Testbed:
         self.file(party).write_text(text.replace(old, new, 1))
 
     def start(self, party, *options):
-        command = [GSK, "air" if party == "air" else "node", self.file(party), *options]
-        with (self.folder / f"{party}.log").open("ab") as log:
-            self.processes[party] = subprocess.Popen(command, stdout=log, stderr=log)
+        self.spawn(party, GSK, "air" if party == "air" else "node", self.file(party), *options)
+
+    def spawn(self, name, *command):
+        with (self.folder / f"{name}.log").open("ab") as log:
+            self.processes[name] = subprocess.Popen(
+                command, stdout=log, stderr=log, env=os.environ | {"GSK": GSK}, start_new_session=True
+            )
 
     def status(self, party):
         wait_until(lambda: self.processes[party].poll() is not None, self.logs)

@@ -2,32 +2,40 @@
 
 import signal
 import stat
+from pathlib import Path
 
 import pytest
 from testbed import NODES, Testbed, wait_until
 
+RUN_ALL = Path(__file__).parents[2] / "examples" / "headless" / "run-all"
 
-def run_for_a_key(bed, *options):
+
+def run_for_a_key(bed):
     for node in reversed(NODES):
-        bed.start(node, "--keys", "1", *options)
+        bed.start(node, "--keys", "1")
     bed.start("air")
     assert [bed.status(node) for node in NODES] == [0, 0, 0], bed.logs()
+
+
+def assert_equal_keys(bed):
     assert bed.keys("node1")
     assert bed.keys("node1") == bed.keys("node2") == bed.keys("node3")
     assert {record["source"] for record in bed.records("node2/keys.jsonl")} == {"simulated"}
 
 
-def test_the_defaults_give_all_three_nodes_the_same_keys_and_log_none(tmp_path):
+def test_the_example_script_gives_all_three_nodes_the_same_keys_and_logs_none(tmp_path):
     with Testbed(tmp_path) as bed:
         bed.edit("node2", '# metrics = ""', 'metrics = "metrics.jsonl"')
-        run_for_a_key(bed)
+        bed.spawn("all", RUN_ALL, tmp_path)
+        assert bed.status("all") == 0, bed.logs()
+        assert_equal_keys(bed)
         keys = bed.keys("node2").values()
         metrics = bed.records("metrics.jsonl")
         assert sum(line["keys"] for line in metrics if line["event"] == "epoch") == len(keys)
         assert metrics[-1]["snr_db"] == pytest.approx({"1-2": 20, "2-3": 20}, abs=1.5)
         assert stat.S_IMODE((tmp_path / "metrics.jsonl").stat().st_mode) == 0o600
-        assert "simulated air" in bed.log("node2")
-        assert "| SNR h12 " in bed.log("node2")
+        assert "node 2 uses the simulated air" in bed.log("all")
+        assert "node 2: peers 2/2 | SNR h12 " in bed.log("all")
         assert not any(key in bed.logs() + str(metrics) for key in keys)
 
 
@@ -43,6 +51,7 @@ def test_the_defaults_give_all_three_nodes_the_same_keys_and_log_none(tmp_path):
 def test_separate_processes_make_keys_through_the_air_with_each_radio_model(tmp_path, options):
     with Testbed(tmp_path, "--snr-db", "30", *options) as bed:
         run_for_a_key(bed)
+        assert_equal_keys(bed)
         assert f"the {options[1]} model, as its serial and frequency are unset" in bed.log("node1")
 
 

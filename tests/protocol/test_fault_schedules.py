@@ -1,13 +1,17 @@
 """The real state machines under loss, delay, repetition, reordering and restarts."""
 
 from collections import Counter
+from functools import lru_cache
 
 import pytest
 from faulty_network import PATIENCE, STEPS_PER_TICK, Crash, Testbed, kind_of
 from gnuradio.gsk.core.batches import NODES
 from gnuradio.gsk.core.entropy import SourceEstimator
-from gnuradio.gsk.protocol import calibration
+from gnuradio.gsk.protocol import calibration, wire
 from gnuradio.gsk.protocol.messages import Confirmation, Holdings
+
+STALEST = PATIENCE + 2
+"""Ticks by which a copy of a message can be late."""
 
 
 def abuse(bed):
@@ -21,7 +25,7 @@ def abuse(bed):
         if draw.random() < loss or (draw.random() < late_loss and kind_of(data) in (Confirmation, Holdings)):
             return []
         delays = [draw.randint(1, longest) for _ in range(1 + (draw.random() < repeats))]
-        return delays + [draw.randint(1, 8 * STEPS_PER_TICK)] * (draw.random() < stale)
+        return delays + [draw.randint(1, STALEST * STEPS_PER_TICK)] * (draw.random() < stale)
 
     def may_crash():
         if draw.random() < crashes:
@@ -49,7 +53,7 @@ def run_schedule(seed):
     bed = Testbed(seed)
     abuse(bed)
     set_faults(bed, lambda sender, receiver, data: [1], lambda: None)
-    bed.run((8 + 2 * PATIENCE + 2) * STEPS_PER_TICK)
+    bed.run((STALEST + PATIENCE + 2) * STEPS_PER_TICK)
     before = len(bed.vaults[1].settled)
     bed.feed()
     bed.run(STEPS_PER_TICK)
@@ -76,6 +80,7 @@ def quick_statistics(monkeypatch):
 
     monkeypatch.setattr(calibration, "fit_noise", once(calibration.fit_noise))
     monkeypatch.setattr(SourceEstimator, "judge", once(SourceEstimator.judge))
+    monkeypatch.setattr(wire, "decode", lru_cache(wire.decode))  # both receivers parse the same bytes
 
 
 @pytest.mark.parametrize("first_seed", range(0, 1000, 250))

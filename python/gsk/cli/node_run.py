@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 import pmt
 
@@ -21,7 +22,8 @@ _NO_KEY_STATUS = 3
 _MOST_BARREN_EPOCHS = 5
 _REFUSAL_SECONDS = 3
 """Long enough for the peers to learn of a difference in settings too."""
-_STOP_SECONDS = 1.2
+_STOP_SECONDS = 10
+_HURRIED_SECONDS = 1.2
 _POLL_SECONDS = 0.05
 _log = logging.getLogger("gsk")
 
@@ -46,7 +48,10 @@ def run_node(config: NodeConfig, keys: int, metrics: Path | None) -> int:
     try:
         status = _supervise(config, built, watch, keys, stopping, failures)
     finally:
-        _stop(built, status)
+        _stop(built, watch, status, _HURRIED_SECONDS if stopping.is_set() else _STOP_SECONDS)
+    if built.node.finished.is_set():
+        watch.report("")
+        _log.info("node %d has its new keys in %s, and all three hold them", config.node, config.key_dir)
     return status
 
 
@@ -89,17 +94,7 @@ def _supervise(
             reported = now
             watch.report(getattr(built.radio, "problem", ""))
         time.sleep(_POLL_SECONDS)
-    _drain(built, watch)
-    watch.report("")
-    _log.info("node %d has its new keys in %s, and all three nodes hold them", config.node, config.key_dir)
     return 0
-
-
-def _drain(built: NodeGraph, watch: NodeWatch) -> None:
-    """A stop drops queued messages, and the peers need this node's last one to settle their keys."""
-    queues = [(built.link, ports.CONTROL_IN), (watch, ports.REPORT), (watch, ports.KEYS)]
-    while any(block.nmsgs(pmt.intern(port)) and not block._failure for block, port in queues):
-        time.sleep(_POLL_SECONDS / 10)
 
 
 def _failed(failure: GskError) -> int:
@@ -107,10 +102,18 @@ def _failed(failure: GskError) -> int:
     return 2 if isinstance(failure, InputError) else 1
 
 
-def _stop(built: NodeGraph, status: int) -> None:
-    """Within a bounded time, even where a block is stuck. The store is safe against a sudden end."""
-    watchdog = threading.Timer(_STOP_SECONDS, os._exit, [status])
+def _stop(built: NodeGraph, watch: NodeWatch, status: int, seconds: float) -> None:
+    """Within that time, even where a block is stuck. The store is safe against a sudden end."""
+    watchdog = threading.Timer(seconds, os._exit, [status])
     watchdog.daemon = True
     watchdog.start()
+    # A stop drops queued messages, and the peers need this node's last one to finish their epoch.
+    queues: list[tuple[Any, str]] = [
+        (built.link, ports.CONTROL_IN),
+        (watch, ports.REPORT),
+        (watch, ports.KEYS),
+    ]
+    while any(block.nmsgs(pmt.intern(port)) and not block._failure for block, port in queues):
+        time.sleep(_POLL_SECONDS / 10)
     built.graph.stop()
     built.graph.wait()

@@ -24,6 +24,8 @@ class Roster:
         self._peers: dict[int, _Peer] = {}
         self._retired: deque[bytes] = deque(maxlen=16)
         self._beat = 0
+        self.heard: tuple[bytes, ...] = ()
+        self._take_stock()
 
     def hello(self, first_unfinished: int, first_incomplete: int) -> Hello:
         self._beat += 1
@@ -45,24 +47,14 @@ class Roster:
                 return
             self._retired.append(known.hello.incarnation)
         self._peers[sender] = _Peer(hello, self._refusal_of(sender, hello))
+        self._take_stock()
 
     def tick(self) -> None:
         for sender, peer in list(self._peers.items()):
             peer.silent_ticks += 1
             if peer.silent_ticks > self._patience:
                 del self._peers[sender]
-
-    @property
-    def heard(self) -> tuple[bytes, ...]:
-        known = {sender: peer.hello.incarnation for sender, peer in self._peers.items()}
-        return tuple((known | {self._node: self._incarnation}).get(node, b"") for node in NODES)
-
-    @property
-    def meeting(self) -> bytes:
-        """Names the three incarnations. It is empty while a peer is silent or has other settings."""
-        if not all(self.heard) or self.refusal:
-            return b""
-        return hashlib.sha256(b"".join(self.heard)).digest()[:12]
+                self._take_stock()
 
     @property
     def all_hear_all(self) -> bool:
@@ -77,10 +69,14 @@ class Roster:
             min((hello.first_incomplete for hello in hellos), default=0),
         )
 
-    @property
-    def refusal(self) -> str:
+    def _take_stock(self) -> None:
+        known = {sender: peer.hello.incarnation for sender, peer in self._peers.items()}
+        self.heard = tuple((known | {self._node: self._incarnation}).get(node, b"") for node in NODES)
+        self.refusal = next((peer.refusal for _, peer in sorted(self._peers.items()) if peer.refusal), "")
         """The settings in which a peer differs, in words, or nothing."""
-        return next((peer.refusal for _, peer in sorted(self._peers.items()) if peer.refusal), "")
+        complete = all(self.heard) and not self.refusal
+        self.meeting = hashlib.sha256(b"".join(self.heard)).digest()[:12] if complete else b""
+        """Names the three incarnations. It is empty while a peer is silent or has other settings."""
 
     def _refusal_of(self, sender: int, hello: Hello) -> str:
         if hello.settings == self._announced:
