@@ -7,9 +7,12 @@ import subprocess
 import sys
 
 import pytest
-from gnuradio.gsk.cli.config import Device, load_config
+from gnuradio.gsk.cli.config import Device, load_config, node_settings
 from gnuradio.gsk.cli.main import run
 from gnuradio.gsk.core.errors import InputError
+from gnuradio.gsk.lab.symbol_air import faded_epochs
+from gnuradio.gsk.lab.trio import Trio
+from gnuradio.gsk.phy.fading import Channel
 from gnuradio.gsk.protocol.settings import RADIOS, Settings
 from gnuradio.gsk.store.addresses import Address, parse_address
 from hypothesis import given
@@ -88,15 +91,22 @@ def test_every_setting_stands_in_the_file_and_a_commented_one_shows_its_default(
     assert all(re.search(rf"(?m)^{field.name} = .* # ", text) for field in dataclasses.fields(Settings))
 
 
-@pytest.mark.parametrize(("radio", "epoch"), [("usrp", 32768), ("hackrf", 2048)])
-def test_a_serial_and_a_frequency_make_a_real_radio_at_low_gain(tmp_path, radio, epoch):
+@pytest.mark.parametrize(("radio", "spacing"), [("usrp", 32), ("hackrf", 1)])
+def test_a_serial_and_a_frequency_make_a_real_radio_at_low_gain(tmp_path, radio, spacing):
     bed = Testbed(tmp_path, "--radio", radio)
     bed.edit("node1", 'serial = ""', 'serial = "31A7F2C"')
     bed.edit("node1", "frequency = 0", "frequency = 915e6")
     config = load_config(bed.file("node1"))
     assert isinstance(config.radio, Device)
     assert (config.source, config.radio.frequency, config.radio.options["tx_gain"]) == ("radio", 915e6, 10)
-    assert config.settings.epoch_blocks == epoch
+    assert (config.settings.spacing, config.settings.epoch_blocks) == (spacing, 2048 * spacing)
+
+
+def test_a_real_usrps_defaults_give_a_key_on_fading_at_a_walking_pace():
+    settings = node_settings({"radio": "usrp", "phase4": "control"}, hardware=True)
+    channel = Channel(25, doppler=3 * 4.656e-3)  # 1 m/s at 915 MHz is 3 Hz, and a block takes 4.656 ms
+    epochs = faded_epochs(settings, channel, settings.epoch_blocks, seed=1)
+    assert Trio(settings, "simulated", 1).run(epochs).keys
 
 
 @pytest.mark.parametrize(

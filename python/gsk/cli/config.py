@@ -11,7 +11,7 @@ from ..lab.alist_file import read_alist
 from ..phy.fading import Channel
 from ..phy.framing import frame_for
 from ..protocol.machine import PATIENCE
-from ..protocol.settings import CODES, Settings
+from ..protocol.settings import CODES, MAX_SPACING, Settings
 from ..radios.hardware import check_frequency, check_serial
 from ..store.addresses import Address, parse_address, parse_node_addresses
 from . import record_table
@@ -20,11 +20,11 @@ from .toml_file import TOP, Schema, beside, blaming, checked_tables, read_toml
 VERSION = 1
 STATUS_SECONDS = 5
 BLOCKS_PER_SECOND = 500
-SHORT_EPOCH = 2048
-"""The usual epoch where the full one would take too long: on the simulated air, and on a HackRF.
 
-Three links take twice as many blocks, since each of their stars has every second block."""
-
+_USED_BLOCKS = 2048
+"""In the usual epoch. Three links take twice as many, since each of their stars has every second one."""
+_SECONDS_BETWEEN_USES = 0.15
+"""Half a cycle of the fading that a walk causes at 915 MHz. Blocks much closer than this give no key."""
 _SHORTEST_TIMEOUT = 3
 _GAINS = {"tx_gain": float, "rx_gain": float}
 _USRP_ONLY = {"clock_source": str, "time_source": str, "device_args": str, "lock_seconds": float}
@@ -103,14 +103,17 @@ def load_config(path: str | Path) -> NodeConfig | AirConfig:
 
 
 def node_settings(given: dict[str, Any], hardware: bool) -> Settings:
-    """The settings, with the epoch that suits a node which runs on and on."""
-    if given.get("epoch_blocks") or (hardware and given.get("radio") != "hackrf"):
-        settings = Settings(**given)
-    else:
-        unlagged: dict[str, Any] = given | {"lag": 0}
-        usual = Settings(**unlagged)
-        blocks = min(usual.epoch_blocks, SHORT_EPOCH * usual.spacing * (2 if usual.links == 3 else 1))
-        settings = replace(usual, epoch_blocks=blocks, lag=given.get("lag", 0))
+    """The settings, where a `spacing` or `epoch_blocks` that is absent or 0 is chosen to suit the radio."""
+    unfitted: dict[str, Any] = given | {"spacing": 1, "epoch_blocks": 0, "lag": 0}
+    plain = Settings(**unfitted)
+    frame = frame_for(plain, hardware)
+    spacing = given.get("spacing", 0)
+    if spacing == 0:
+        blocks_between = _SECONDS_BETWEEN_USES * frame.sample_rate / frame.schedule.period if hardware else 1
+        spacing = min(max(round(blocks_between), 1), MAX_SPACING)
+    spaced = replace(plain, spacing=spacing, epoch_blocks=0)
+    usual = min(spaced.epoch_blocks, _USED_BLOCKS * spaced.spacing * (2 if spaced.links == 3 else 1))
+    settings = replace(spaced, epoch_blocks=given.get("epoch_blocks") or usual, lag=given.get("lag", 0))
     frame_for(settings, hardware)
     return settings
 

@@ -13,6 +13,7 @@ import pmt
 
 from ..blocks import ports
 from ..core.errors import GskError, InputError
+from ..phy.framing import frame_for
 from . import service
 from .config import Device, NodeConfig
 from .node_graph import NodeGraph, build_node, warm_decoder
@@ -56,16 +57,17 @@ def run_node(config: NodeConfig, keys: int, metrics: Path | None) -> int:
 
 
 def _introduction(config: NodeConfig) -> str:
-    radio, model = config.radio, config.settings.radio
+    radio, settings, model = config.radio, config.settings, config.settings.radio
     if isinstance(radio, Device):
         means = f"transmits on {radio.frequency / 1e6:.6g} MHz with the {model} radio {radio.serial}"
     else:
         why = "" if model == "ideal" else ", as its serial and frequency are unset"
         means = f"uses the simulated air at {radio} and the {model} model{why}. Its keys protect nothing"
-    return (
-        f"node {config.node} {means}. An epoch has {config.settings.epoch_blocks:,} blocks, "
-        f"and keys go to {config.key_dir}"
-    )
+    epoch = f"{settings.epoch_blocks:,} blocks at a spacing of {settings.spacing}"
+    if isinstance(radio, Device):
+        frame = frame_for(settings, hardware=True)
+        epoch += f", which take {settings.epoch_blocks * frame.schedule.period / frame.sample_rate:.0f} s"
+    return f"node {config.node} {means}. An epoch has {epoch}, and keys go to {config.key_dir}"
 
 
 def _supervise(

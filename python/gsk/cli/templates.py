@@ -27,8 +27,8 @@ _SETTINGS = {
     "quantiser_scale": "the gain before the nearest quantiser",
     "conditioning": "auto | nominal | fitted",
     "code": "adaptive | paper | an alist file",
-    "epoch_blocks": "blocks hashed together; 0 suits the radio, and gsk node shows it",
-    "spacing": "use one block in this many, where the channel stays alike for that long",
+    "epoch_blocks": "blocks hashed together; 0 is 2048 times the spacing, twice that with 3 links",
+    "spacing": "use one block in this many; 0 is one in 0.15 s on a real radio, else 1",
     "min_fading_db": "a link that fades less is still, and gives no key",
     "tones": "tones in a pilot, 1 to 16",
     "lag": "blocks from a pilot to its c_sum; 0 is the least",
@@ -66,7 +66,7 @@ _DEVICES = {
 
 def node_file(node: int, addresses: Sequence[Address], air: Address, given: dict[str, Any]) -> str:
     """Settings that were not `given` stand as comments, with their defaults."""
-    defaults = {field.name: field.default for field in fields(Settings)}
+    defaults = {field.name: field.default for field in fields(Settings)} | {"spacing": 0}
     lines = [
         _line(name, (defaults | given)[name], _SETTINGS.get(name, ""), name in given)
         for name in _SETTINGS | defaults
