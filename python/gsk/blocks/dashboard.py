@@ -3,7 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from gnuradio import blocks, gr, pdu, qtgui
+import numpy as np
+import pmt
+from gnuradio import gr, qtgui
 from PyQt5 import QtCore, QtWidgets, sip
 
 from ..core.keys import KEY_BITS
@@ -11,6 +13,7 @@ from ..core.ledger import Ledger
 from ..protocol.settings import Settings
 from . import dashboard_feed as feed
 from . import ports
+from .guarded import Guarded
 from .watching import FailureWatch
 
 _REFRESH_SECONDS = 0.2
@@ -34,29 +37,54 @@ class dashboard(gr.hier_block2):
             self.message_port_register_hier_in(port)
             self.msg_connect(self, port, self._feed, port)
         link, constellation, mismatch = _link_plot(), _constellation_plot(settings), _mismatch_plot()
-        for line, port in enumerate(feed.LINK_LINES):
-            self._draw(port, feed.LINK_BLOCKS, (link, line))
-        self._draw(feed.MISMATCH, feed.MISMATCH_EPOCHS, mismatch)
+        self._draw(feed.LINK, len(feed.LINK_ENDS), feed.LINK_BLOCKS, link)
+        self._draw(feed.MISMATCH, 1, feed.MISMATCH_EPOCHS, mismatch)
         self.msg_connect(self._feed, feed.CONSTELLATION, constellation, "in")
 
         self.widget = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(self.widget)
-        panels = [
-            sip.wrapinstance(plot.qwidget(), QtWidgets.QWidget) for plot in (link, constellation, mismatch)
-        ]
-        for place, panel in enumerate([*panels, _LedgerPanel(self._feed)]):
+        panels = [*map(_widget_of, (link, constellation, mismatch)), _LedgerPanel(self._feed)]
+        for place, panel in enumerate(panels):
             grid.addWidget(panel, *divmod(place, 2))
             panel.setMinimumSize(420, 290)
-            panel.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
         for line in range(2):
             grid.setRowStretch(line, 1)
             grid.setColumnStretch(line, 1)
 
-    def _draw(self, port: str, points: int, line: Any) -> None:
+    def _draw(self, port: str, lines: int, points: int, plot: Any) -> None:
         # Only the vector sink lets its x axis be named, and it takes no PDUs.
-        stream = pdu.pdu_to_tagged_stream(gr.types.float_t)
-        self.msg_connect(self._feed, port, stream, "pdus")
-        self.connect(stream, blocks.stream_to_vector(gr.sizeof_float, points), line)
+        source = _LatestLines(port, lines, points)
+        self.msg_connect(self._feed, port, source, port)
+        for line in range(lines):
+            self.connect((source, line), (plot, line))
+
+
+class _LatestLines(Guarded, gr.sync_block):
+    """Gives a PDU's lines as vectors. Each comes twice: GNU Radio 3.10.5's vector sink draws the second."""
+
+    def __init__(self, port: str, lines: int, points: int) -> None:
+        self._latest: list[float] = []
+        outputs = [(np.float32, points)] * lines
+        gr.sync_block.__init__(self, name="gsk_latest_lines", in_sig=None, out_sig=outputs)
+        self.set_output_multiple(2)
+        self._guard()
+        self._listen(port, self._keep)
+
+    def _keep(self, message: Any) -> None:
+        self._latest = pmt.f32vector_elements(pmt.cdr(message))
+
+    def work(self, input_items: list[Any], output_items: list[Any]) -> int:
+        return self._attempt(lambda: self._give(output_items)) if self._latest else 0
+
+    def _give(self, outputs: list[Any]) -> int:
+        for output, line in zip(outputs, np.reshape(self._latest, (len(outputs), -1)), strict=True):
+            output[:2] = line
+        self._latest = []
+        return 2
+
+
+def _widget_of(plot: Any) -> Any:
+    return sip.wrapinstance(plot.qwidget(), QtWidgets.QWidget)  # type: ignore[arg-type]
 
 
 def _history_plot(title: str, points: int, x_label: str, y_label: str, top: float, lines: int) -> Any:
@@ -104,6 +132,7 @@ class _LedgerPanel(QtWidgets.QWidget):
         self._count, self._note = QtWidgets.QLabel(), QtWidgets.QLabel()
         self._count.setStyleSheet("font-size: 15pt; font-weight: bold")
         self._note.setWordWrap(True)
+        self._note.setAlignment(QtCore.Qt.AlignTop)
         self._note.setTextFormat(QtCore.Qt.PlainText)
         self._bars = {line: QtWidgets.QProgressBar() for line in (*asdict(Ledger()), "secret")}
         form = QtWidgets.QFormLayout(self)
@@ -115,6 +144,10 @@ class _LedgerPanel(QtWidgets.QWidget):
         self._timer.timeout.connect(self._refresh)
         self._timer.start(round(1000 * _REFRESH_SECONDS))
         self._refresh()
+
+    def hasHeightForWidth(self) -> bool:
+        # The wrapped note would make the window scroll, rather than shrink the plots.
+        return False
 
     def _refresh(self) -> None:
         outcome = self._feed.outcome
@@ -133,3 +166,4 @@ class _LedgerPanel(QtWidgets.QWidget):
             self._note.setText(f"No key from the last epoch: {outcome.reason}")
         else:
             self._note.setText(f"The last epoch of {outcome.blocks:,} blocks. A key takes {KEY_BITS} bits.")
+        self._note.setToolTip(self._note.text())

@@ -17,8 +17,7 @@ from .guarded import MessageBlock
 from .watching import KeyTally
 
 LINK_ENDS = ("estimates_1", "estimates_2")
-LINK_LINES = ("link_1", "link_2")
-CONSTELLATION, MISMATCH = "constellation", "mismatch"
+LINK, CONSTELLATION, MISMATCH = "link", "constellation", "mismatch"
 LINK_BLOCKS = 128
 MISMATCH_EPOCHS = 20
 SYMBOLS = 1024
@@ -27,17 +26,17 @@ _MOST_UNPAIRED = 256
 
 
 class DashboardFeed(MessageBlock):
-    """Each output is a PDU that holds all the points of one line."""
+    """Each output is a PDU that holds all the points of one plot, line after line."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = checked(settings)
         self.tally = KeyTally(len(NODES))
         self.outcome: Outcome | None = None
         self._unpaired: tuple[dict[int, Floats], dict[int, Floats]] = ({}, {})
-        self._link = np.zeros((len(LINK_LINES), LINK_BLOCKS))
+        self._link = np.zeros((len(LINK_ENDS), LINK_BLOCKS))
         self._symbols = np.zeros(0, np.complex128)
         self._mismatches: deque[float] = deque(maxlen=MISMATCH_EPOCHS)
-        super().__init__("gsk_dashboard_feed", *LINK_LINES, CONSTELLATION, MISMATCH)
+        super().__init__("gsk_dashboard_feed", LINK, CONSTELLATION, MISMATCH)
         self._listen(LINK_ENDS[0], lambda batch: self._add_estimates(0, batch), Estimates)
         self._listen(LINK_ENDS[1], lambda batch: self._add_estimates(1, batch), Estimates)
         self._listen(ports.SUMS, self._add_sums, DecodedSums)
@@ -55,12 +54,11 @@ class DashboardFeed(MessageBlock):
             near, far = (waiting.pop(last) for waiting in self._unpaired)
             count = min(len(near), len(far))
             self._link = np.hstack([self._link, [near[-count:], far[-count:]]])[:, -LINK_BLOCKS:]
-            for port, line in zip(LINK_LINES, self._link, strict=True):
-                self._plot(port, _unit_rms(line))
+            self._plot(LINK, np.concatenate([_unit_rms(line) for line in self._link]))
 
     def _add_sums(self, batch: DecodedSums) -> None:
         ring, dims = self._settings.ring, self._settings.dims
-        symbols = ring.to_symbols(batch.positions.reshape(-1, dims))
+        symbols = ring.to_symbols(batch.positions.reshape(-1, dims))  # type: ignore[arg-type]
         if (heard := symbols[np.isfinite(symbols)]).size:
             self._symbols = np.append(self._symbols, heard)[-SYMBOLS:]
             self._send(CONSTELLATION, pmt.init_c32vector(self._symbols.size, self._symbols.tolist()))

@@ -166,7 +166,10 @@ def check_companion_imports() -> Iterator[Finding]:
 
 def check_companion_window() -> Iterator[Finding]:
     if gnuradio_version().succeeded and not (answer := ask(EDITOR_IMPORT)).succeeded:
-        cure = ["Install GTK's bindings. On Debian or Ubuntu:", "  sudo apt install gir1.2-gtk-3.0 python3-gi"]
+        cure = [
+            "Install GTK's bindings. On Debian or Ubuntu:",
+            "  sudo apt install gir1.2-gtk-3.0 python3-gi",
+        ]
         yield Finding("warning", f"GRC cannot open its window ({answer.cause})", cure)
 
 

@@ -33,7 +33,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        return importlib.import_module(f"{__package__}.{cmd_name}").command
+        try:
+            return importlib.import_module(f"{__package__}.{cmd_name}").command
+        except ValueError as error:  # what a scipy that was built for another numpy raises
+            raise ImportError(str(error)) from error
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
