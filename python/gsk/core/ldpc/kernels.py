@@ -140,7 +140,7 @@ def propagate(
                         else:
                             _listen(arrays, bit, edge * size + lane, slot, lane, end - lane)
             for lane in range(uint64(low), uint64(high)):
-                progress += int(int32(products[lane] * float32(_UNIT)))
+                progress += int32(products[lane] * float32(_UNIT))  # type: ignore[assignment]
         if _meets(beliefs, edges, layers, members, syndrome, odd):
             return True
         if progress > record + least_gain * _UNIT:
