@@ -7,6 +7,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..phy.fading import Channel
 from ..protocol.settings import Settings, checked
+from .recorded import read_recorded, replay_recorded, settings_for_recorded
 from .replay import replay_trace, settings_for_trace
 from .report import Run
 from .suiting import suited_to
@@ -35,8 +36,14 @@ def simulate(
     )
 
 
-def replay(trace: Trace | str | Path, *, seed: int | None = None, **settings: Any) -> Run:
-    """Run the protocol on a trace. `settings` are those of `Settings` that the trace does not fix."""
+def replay(trace: Trace | str | Path | list[str | Path], *, seed: int | None = None, **settings: Any) -> Run:
+    """Run the protocol on a trace, or on a list of the three nodes' recordings or exports.
+
+    `settings` are those of `Settings` that the files do not fix.
+    """
+    if isinstance(trace, list | tuple):
+        recorded = read_recorded(trace)
+        return replay_recorded(recorded, settings_for_recorded(recorded, **settings), some_seed(seed))
     if fixed := {"tones", "phase4", "radio"}.intersection(settings):
         raise InputError(f"a trace fixes {' and '.join(sorted(fixed))}")
     readings = trace if isinstance(trace, Trace) else read_trace(Path(trace))
