@@ -12,15 +12,16 @@ from ..core.errors import GskError, InputError
 
 _COMMANDS = {
     "simulate": "Run three nodes and the simulated air in one GNU Radio flowgraph.",
-    "replay": "Run the three nodes' protocol on measured channel estimates.",
+    "replay": "Run the three nodes' protocol on a trace, or on their recordings.",
     "init": "Write the configuration and credentials of three nodes.",
     "node": "Run one headless node.",
     "air": "Serve the simulated air to three node processes.",
+    "linkcheck": "Measure the three links, and say what to change. It makes no keys.",
     "sweep": "Vary any settings at symbol level, with confidence intervals and plots.",
     "figures": "Redraw the paper's result figures, and the key rate of every profile.",
     "audit": "Play the eavesdropper, and hold what she learns against the ledger.",
     "keys": "List a node's keys, or hand out one.",
-    "doctor": "Check the installation, and print the cure for each fault.",
+    "doctor": "Check the installation and a configuration, and print the cure for each fault.",
     "companion": "Open GNU Radio Companion with the gr-gsk blocks.",
 }
 """Each is `command` in the module of that name."""
