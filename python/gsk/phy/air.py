@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .checks import whole
+from ..core.checks import whole
 from .fading import Channel, Fading
 from .frame import Frame
 from .signals import Burst, Chunk

@@ -8,8 +8,8 @@ from scipy import fft, special
 
 from ..core.arrays import Complexes, Floats
 from ..core.batches import LINKS
+from ..core.checks import real, settle, whole
 from ..core.errors import InputError
-from .checks import real, settle, whole
 
 MAX_PATHS = 16
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats
 from ..core.batches import SumSymbols
+from ..core.checks import whole
 from ..core.errors import InputError
-from .checks import whole
 from .frame import Frame
 from .signals import Timing
 

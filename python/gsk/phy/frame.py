@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..core.checks import real, settle, whole
 from ..core.errors import InputError
-from .checks import real, settle, whole
+from ..protocol.settings import RADIOS
 from .schedule import HACKRF_BUFFER, SMALLEST_BUFFER, Schedule, plan
 
-RADIOS = ("ideal", "usrp-locked", "usrp", "hackrf")
 MAX_TONES = 16
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks import real, whole
 from ..core.errors import GskError, InputError
-from ..phy.checks import real, whole
 from ..phy.frame import Frame
 from ..phy.schedule import BUFFERS_AHEAD, BUFFERS_SENDING, BUFFERS_STALE
 from ..phy.signals import Burst, Chunk, Samples

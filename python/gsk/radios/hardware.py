@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..core.checks import real
 from ..core.errors import GskError, InputError
-from ..phy.checks import real
 from ..phy.frame import Frame
 
 

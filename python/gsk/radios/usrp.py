@@ -12,9 +12,9 @@ from gnuradio import gr
 from ..blocks import radio_ports
 from ..blocks.guarded import MessageBlock
 from ..blocks.streams import widen_outputs
+from ..core.checks import real
 from ..core.errors import GskError, InputError
 from ..phy.acquisition import MAX_OFFSET
-from ..phy.checks import real
 from ..phy.frame import Frame
 from .hardware import check_frame, check_frequency, check_serial, driver_errors, load_driver
 
