@@ -30,7 +30,7 @@ _ROW = "{:<6}{:<9}{:>6}{:>12}{:>9}{:>12}   {}"
     default=60,
     show_default=True,
     metavar="SECONDS",
-    help="How long to wait for the peers, and for blocks that are overdue.",
+    help="How long to wait for the peers, and for the simulated air.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
 def command(path: Path, blocks: int | None, wait: int, as_json: bool) -> int:

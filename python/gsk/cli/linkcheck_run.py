@@ -30,7 +30,7 @@ from .config import Device, NodeConfig
 from .node_graph import open_radio
 
 _TICK = "tick"
-_USUAL_SECONDS = 30
+_USUAL_SECONDS, _SPARE_SECONDS = 30, 10
 _FEWEST_BLOCKS, _MOST_BLOCKS = 256, 4096
 _SIMULATED_BLOCK_SECONDS = 0.005
 _POLL_SECONDS = 0.05
@@ -46,7 +46,9 @@ def check_links(
     blocks, seconds = _length(frame, bool(device), blocks)
     shared = config.settings.described() | {"source": config.source}
     shared |= {"frequency": device.frequency} if device else {}
-    exchange = Exchange(config.node, shared, frame.tones, blocks, wait, seconds + wait)
+    # A real radio keeps its pace, but the simulated air may be slow, or not yet started.
+    span = seconds + (min(wait, _SPARE_SECONDS) if device else wait)
+    exchange = Exchange(config.node, shared, frame.tones, blocks, wait, span)
     checker = _Checker(exchange)
     link = control_link(config.node, config.addresses, config.credentials, config.listen)
     if device:

@@ -19,6 +19,7 @@ _UNEVEN_DB = 10
 _FEW, _MANY = 0.02, 0.25
 _COHERENCES_BETWEEN_USES = 2.8
 """Half a Doppler cycle, since in Clarke's model the power's correlation halves in 0.18 of one."""
+_SHORT_EPOCH = 2048
 _FAINT_FLOOR_DBFS = {"usrp": -70, "usrp-locked": -70, "hackrf": -44}
 """Near the noise of the converter itself."""
 
@@ -132,7 +133,7 @@ class Adviser:
                 f"the two ends of {_named(name)} share only {link.blocks} readings. "
                 "Run the check again, with a longer --wait.",
             )
-        elif link.fading_db < self._settings.min_fading_db or link.amplitude_limit < 0.3:
+        elif link.fading_db <= self._settings.min_fading_db or link.amplitude_limit < 0.3:
             yield Advice(
                 "still",
                 True,
@@ -210,7 +211,10 @@ class Adviser:
         seconds = blocks * self._frame.schedule.period / self._frame.sample_rate
         spacing = math.ceil(seconds)
         other = f", which saves air time, or else {spaced}" if blocks <= MAX_SPACING else ""
-        return f"Set period = {seconds / spacing:.2g} with spacing = {spacing}{other}."
+        return (
+            f"Set period = {seconds / spacing:.2g} with spacing = {spacing}{other}. "
+            f"An epoch of {_SHORT_EPOCH} blocks in use then takes {_SHORT_EPOCH * seconds / 60:.3g} min."
+        )
 
     @property
     def _is_stretched(self) -> bool:

@@ -80,9 +80,9 @@ class Exchange:
         )
 
     def add(self, batch: Estimates) -> list[bytes]:
-        if batch.first_block != self.held.stop:
-            self._batches.clear()
         if self._meeting and not self._own and len(self.held) < _MOST_HELD:
+            if batch.first_block != self.held.stop:
+                self._batches.clear()
             self._batches.append(batch)
         return self._advance()
 

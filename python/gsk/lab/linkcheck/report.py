@@ -71,7 +71,7 @@ def _own_ends(status: Status) -> Links:
 def _described(link: Link, block_seconds: float, settings: Settings) -> dict[str, Any]:
     """A coherence time out of the check's range is given as the bound that it passed."""
     coherence, relation = link.coherence_blocks, "about"
-    if math.isnan(coherence) or link.fading_db < settings.min_fading_db:
+    if math.isnan(coherence) or link.fading_db <= settings.min_fading_db:
         coherence, relation = math.nan, ""
     elif not coherence:
         coherence, relation = 1, "under"

@@ -118,4 +118,4 @@ def _note(file: _File) -> str:
     status = file.status
     if not status or not (status.overflows or status.clipped):
         return ""
-    return f"node {status.node}'s recording has {status.overflows} overflows, {status.clipped} clipped bursts"
+    return f"in node {status.node}'s recording, gaps: {status.overflows}, clipped bursts: {status.clipped}"

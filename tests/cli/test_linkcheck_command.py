@@ -1,0 +1,55 @@
+"""`gsk linkcheck` on the simulated air, and on a stand-in for a radio."""
+
+import json
+import subprocess
+
+import hackrf_stand_in
+import pytest
+from gnuradio.gsk.cli import service
+from gnuradio.gsk.cli.config import load_config
+from gnuradio.gsk.cli.linkcheck import summary
+from gnuradio.gsk.cli.linkcheck_run import check_links
+from gnuradio.gsk.cli.main import run
+from testbed import GSK, NODES, Testbed
+
+
+@pytest.fixture(autouse=True)
+def signals_stay_with_pytest(monkeypatch):
+    monkeypatch.setattr(service, "on_signal", lambda handler: None)
+
+
+def test_three_processes_report_the_airs_channel_and_leave_no_key_or_recording(tmp_path, capsys):
+    with Testbed(tmp_path, "--snr-db", "25,12,20", "--doppler", "0.05", "--spacing", "1") as bed:
+        bed.edit("node1", '# estimates = ""', 'estimates = "kept"')
+        bed.start("air")
+        for node in NODES[1:]:
+            with (tmp_path / f"{node}.log").open("wb") as log:
+                command = [GSK, "linkcheck", bed.file(node)]
+                bed.processes[node] = subprocess.Popen(command, stdout=log, stderr=log)
+        capsys.readouterr()
+        assert run(["linkcheck", str(bed.file("node1")), "--json", "--wait", "200"]) == 3, bed.logs()
+        assert [bed.status(node) for node in NODES[1:]] == [3, 3], bed.logs()
+        report = json.loads(capsys.readouterr().out)
+        assert summary(report) in bed.log("node3")
+    snrs = [end["snr_db"] for link in report["links"].values() for end in link["at"].values()]
+    assert snrs == pytest.approx([25, 25, 12, 12, 20, 20], abs=1.5)
+    assert report["links"]["2-3"]["coherence_blocks"] == pytest.approx(0.179 / 0.05, rel=0.3)
+    assert report["advice"][0]["topic"] == "too_often"
+    assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["credentials"]
+
+
+def test_alone_a_node_ends_with_status_1_and_names_its_peers(tmp_path, capsys):
+    assert run(["linkcheck", str(Testbed(tmp_path).file("node2")), "--wait", "1"]) == 1
+    assert "no answer came from node 1 and 3" in capsys.readouterr().err
+
+
+def test_on_a_hackrf_node_1_sends_pilots_and_reports_what_it_heard_alone(tmp_path):
+    bed = Testbed(tmp_path, "--radio", "hackrf")
+    bed.edit("node1", 'serial = ""', 'serial = "31A7F2C"')
+    bed.edit("node1", "frequency = 0", "frequency = 915e6")
+    device = hackrf_stand_in.Device(131_072)
+    config, driver = load_config(bed.file("node1")), hackrf_stand_in.Driver(device)
+    report, refused = check_links(config, None, 1, driver=driver, clock=device)
+    assert device.turns
+    assert (report["source"], report["fit"], refused) == ("radio", False, False)
+    assert report["block_seconds"] == pytest.approx(18 * 131_072 / 8e6, rel=1e-3)
