@@ -80,7 +80,7 @@ def test_a_spacing_gets_a_key_from_a_channel_that_is_probed_too_often():
 
 def test_tones_that_fade_alike_add_nothing():
     flat = run_on(FRESH.repeat(4, axis=2), profile="multilevel", phase4="control")
-    assert 256 < flat.secret_bits <= BLOCKS * capacity(4 * SNR)
+    assert 0.4 * BLOCKS * capacity(SNR) < flat.secret_bits <= BLOCKS * capacity(4 * SNR)
 
 
 @pytest.mark.parametrize(

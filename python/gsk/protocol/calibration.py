@@ -59,7 +59,7 @@ def unpack_scores(data: bytes, cells: Mask, dims: int) -> Floats:
 
 def fit_view(theirs: Floats, residuals: Floats, hints: Floats, present: Mask, fitted: bool) -> View:
     cells = np.isfinite(theirs[..., 0])
-    scores = _aligned(theirs, residuals, cells) if fitted else residuals
+    scores = _aligned(theirs, residuals, hints, cells) if fitted else residuals
     hints = (hints - hints[present].mean())[..., None] * np.ones(scores.shape)
     model = fit_noise(theirs[cells].ravel(), scores[cells].ravel(), hints[cells].ravel())
     information = np.where(present, model.information(scores, hints).mean(axis=-1), 0)
@@ -69,11 +69,13 @@ def fit_view(theirs: Floats, residuals: Floats, hints: Floats, present: Mask, fi
     return View(scores, hints, model, live, mean, _only_sizes_agree(theirs[cells], scores[cells]))
 
 
-def _aligned(theirs: Floats, residuals: Floats, cells: Mask) -> Floats:
+def _aligned(theirs: Floats, residuals: Floats, hints: Floats, cells: Mask) -> Floats:
     if residuals.shape[-1] == 2:
         ours = join_dims(residuals)
         blocks, tones = np.nonzero(cells)
         products = join_dims(theirs[cells]) * ours[cells].conj()
+        # Tones that hold little but noise must not pull at the phase of the others.
+        products *= np.exp(-np.maximum(hints[cells] - np.quantile(hints[cells], 0.05), 0))
         residuals = split_dims(ours * np.exp(1j * fit_phase(products, blocks, tones, *cells.shape)))
     return rank_scores(residuals.reshape(len(residuals), -1)).reshape(residuals.shape)
 
