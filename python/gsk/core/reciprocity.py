@@ -44,7 +44,8 @@ class NoiseModel:
             :, None
         ]
         # Further out the outliers outweigh the tail.
-        below = ndtr(distances, out=(distances > 0).astype(float), where=np.abs(distances) < 6)
+        near, below = np.abs(distances) < 6, (distances > 0).astype(float)
+        below[near] = ndtr(distances[near])
         masses = np.diff(below, axis=1)
         return (1 - self.outliers) * masses + self.outliers * quantiser.prior
 
