@@ -4,12 +4,16 @@ import json
 import subprocess
 
 import hackrf_stand_in
+import numpy as np
 import pytest
-from gnuradio.gsk.cli import service
+import usrp_stand_in
+from gnuradio import blocks
+from gnuradio.gsk.cli import linkcheck_run, service
 from gnuradio.gsk.cli.config import load_config
 from gnuradio.gsk.cli.linkcheck import summary
 from gnuradio.gsk.cli.linkcheck_run import check_links
 from gnuradio.gsk.cli.main import run
+from gnuradio.gsk.core.errors import GskError
 from testbed import GSK, NODES, Testbed
 
 
@@ -43,12 +47,30 @@ def test_alone_a_node_ends_with_status_1_and_names_its_peers(tmp_path, capsys):
     assert "no answer came from node 1 and 3" in capsys.readouterr().err
 
 
-def test_on_a_hackrf_node_1_sends_pilots_and_reports_what_it_heard_alone(tmp_path):
-    bed = Testbed(tmp_path, "--radio", "hackrf")
+def configured(folder, radio):
+    bed = Testbed(folder, "--radio", radio)
     bed.edit("node1", 'serial = ""', 'serial = "31A7F2C"')
     bed.edit("node1", "frequency = 0", "frequency = 915e6")
+    return load_config(bed.file("node1"))
+
+
+def test_on_a_usrp_node_1_sends_pilots_and_ends_without_peers(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 1e-3, 200_000).astype(np.float32).view(np.complex64)
+    driver = usrp_stand_in.Driver(blocks.vector_source_c(noise, True))
+    report, _ = check_links(configured(tmp_path, "usrp"), None, 1, driver=driver)
+    assert np.diff([start for start, _ in driver.sent]).min() == round(report["block_seconds"] * 1e6)
+    assert "node 2 and 3" in report["reason"]
+
+
+def test_a_radio_whose_samples_end_does_not_hang_the_check(tmp_path, monkeypatch):
+    monkeypatch.setattr(linkcheck_run, "_MOST_MISSED_TICKS", 1)
+    with pytest.raises(GskError, match="samples ended"):
+        check_links(configured(tmp_path, "usrp"), None, 60, driver=usrp_stand_in.Driver())
+
+
+def test_on_a_hackrf_node_1_takes_turns_and_ends_without_peers(tmp_path):
     device = hackrf_stand_in.Device(131_072)
-    config, driver = load_config(bed.file("node1")), hackrf_stand_in.Driver(device)
+    config, driver = configured(tmp_path, "hackrf"), hackrf_stand_in.Driver(device)
     report, refused = check_links(config, None, 1, driver=driver, clock=device)
     assert device.turns
     assert (report["source"], report["fit"], refused) == ("radio", False, False)

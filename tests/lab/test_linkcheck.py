@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from air_rig import AirRig, steady_air
+from gnuradio.gsk.cli.linkcheck import summary
 from gnuradio.gsk.core.batches import NODES, Estimates, peers_of
 from gnuradio.gsk.core.randomness import Randomness
 from gnuradio.gsk.lab.linkcheck.exchange import Exchange, check_frame_for
@@ -191,6 +192,23 @@ def test_a_node_that_never_finds_node_1_still_gets_its_report_in_time():
     assert result["links"]["1-2"]["amplitude_reciprocity"] > 0.98
 
 
+def test_a_radio_off_the_reference_is_told_so_and_not_to_raise_its_gain():
+    locked = Settings(radio="usrp-locked", phase4="control")
+    frame = check_frame_for(frame_for(locked))
+    air = steady_air(frame, Channel(25))
+    air.ppm[2] = 2.0
+    records, trio = AirRig(frame, air=air).batches(1), Checkers(locked)
+    trio.tick()
+    for node, exchange in trio.nodes.items():
+        exchange.status = records[node].statuses[-1]
+    trio.add({node: record.estimates[0] for node, record in records.items() if record.estimates})
+    trio.finish()
+    result = report_of(trio.nodes[1], locked, True, "")
+    (text,) = [each["text"] for each in result["advice"] if each["text"].startswith("node 2 heard")]
+    assert "10 MHz" in text and "tx_gain" not in text
+    assert result["links"]["1-3"]["phase_reciprocity"] > 0.99
+
+
 def test_nodes_that_join_late_and_lose_messages_compare_the_same_blocks():
     trio, by_node, lost = Checkers(), one_run(0, 1024), iter([True] * 2)
     trio.lose = lambda message: isinstance(message, Readings) and next(lost, False)
@@ -210,7 +228,10 @@ def test_without_the_third_node_nothing_is_disclosed_and_the_check_ends():
     pair.add(one_run(0, 512))
     assert pair.finish() == 4
     assert {type(message) for message in pair.said} == {Hello}
-    assert "no answer came from node 3" in report_of(pair.nodes[1], USRP, True, "")["reason"]
+    pair.nodes[1].status = status(1, 256, snr_db=np.array([17.0, np.nan]))
+    result = report_of(pair.nodes[1], USRP, True, "")
+    assert "no answer came from node 3" in result["reason"]
+    assert summary(result).splitlines()[1].split() == ["1-2", "node", "1", "100%", "-", "17.0", "+0"]
 
 
 def test_a_link_check_and_a_node_that_makes_keys_refuse_each_other():

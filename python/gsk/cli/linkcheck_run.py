@@ -34,6 +34,7 @@ _USUAL_SECONDS, _SPARE_SECONDS = 30, 10
 _FEWEST_BLOCKS, _MOST_BLOCKS = 256, 4096
 _SIMULATED_BLOCK_SECONDS = 0.005
 _POLL_SECONDS = 0.05
+_MOST_MISSED_TICKS = 10
 _log = logging.getLogger("gsk")
 
 
@@ -93,13 +94,19 @@ def _run(graph: Any, checker: "_Checker", link: control_link, failures: list[Gsk
     graph.start()
     try:
         due = time.monotonic()
-        # A stop drops queued messages, and the peers wait for this node's last one.
-        while not checker.is_over or link.nmsgs(pmt.intern(ports.CONTROL_IN)):
+        while not checker.is_over:
             if failures or stopping.is_set():
                 raise failures[0] if failures else GskError("the link check was interrupted")
+            # GNU Radio ends every block behind a stream that ends, and tells nobody.
+            if checker.nmsgs(pmt.intern(_TICK)) > _MOST_MISSED_TICKS:
+                raise GskError("the radio's samples ended before the link check did. Check its cables")
             if time.monotonic() >= due:
                 due = time.monotonic() + 1
                 checker.to_basic_block()._post(pmt.intern(_TICK), pmt.PMT_T)
+            time.sleep(_POLL_SECONDS)
+        # A stop drops queued messages, and the peers wait for this node's last one.
+        due = time.monotonic() + 1
+        while link.nmsgs(pmt.intern(ports.CONTROL_IN)) and time.monotonic() < due:
             time.sleep(_POLL_SECONDS)
     finally:
         graph.stop()
