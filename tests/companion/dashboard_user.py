@@ -7,7 +7,6 @@ from PyQt5 import QtCore, QtWidgets
 
 application = QtWidgets.QApplication([])
 window = dashboard(out=".")
-window.set_samp_rate(4 * window.get_samp_rate())
 
 
 def wait_for_label(pattern):

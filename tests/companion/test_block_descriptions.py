@@ -5,8 +5,10 @@ import inspect
 import socket
 from contextlib import ExitStack
 
+import hackrf_stand_in
 import pmt
 import pytest
+import usrp_stand_in
 import yaml
 from gnuradio import gr, gsk
 from gnuradio.grc.core import Constants, schema_checker
@@ -18,7 +20,10 @@ from sandbox import CHECKOUT, stock_blocks_in_use
 
 FILES = {path.name.split(".")[0].removeprefix("gsk_"): path for path in (CHECKOUT / "grc").iterdir()}
 NAMES = sorted(FILES)
-RADIOS = ("usrp_radio", "hackrf_radio")
+STAND_INS = {
+    "usrp_radio": usrp_stand_in.Driver,
+    "hackrf_radio": lambda: hackrf_stand_in.Driver(hackrf_stand_in.Device(131072)),
+}
 PRIVATE_ARGUMENTS = {"inspect", "keys", "paced", "driver", "clock"}
 PRIVATE_PORTS = {"inspection", "tick", "system"}
 
@@ -110,7 +115,7 @@ def message_ports(block, side):
     return {str(pmt.vector_ref(ports, index)) for index in range(pmt.length(ports))} - PRIVATE_PORTS
 
 
-@pytest.mark.parametrize("name", sorted({*NAMES} - {"settings", "dashboard", *RADIOS}))
+@pytest.mark.parametrize("name", sorted({*NAMES} - {"settings", "dashboard"}))
 def test_a_block_made_with_its_defaults_has_the_ports_that_grc_shows(place, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     values = {}
@@ -120,7 +125,10 @@ def test_a_block_made_with_its_defaults_has_the_ports_that_grc_shows(place, name
             free = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
             values["addresses"] = str([f"127.0.0.1:{each.getsockname()[1]}" for each in free])
     placed = place(name, **values)
-    block = evaluate(call_of(placed))
+    on_stand_in = (
+        {"driver": STAND_INS[name](), "serial": "31a7", "frequency": 915e6} if name in STAND_INS else {}
+    )
+    block = target_of(name)(**arguments_of(placed) | on_stand_in)
     for side, shown in (("in", placed.sinks), ("out", placed.sources)):
         assert {port.key for port in shown if port.domain == "message"} == message_ports(block, side)
         streams = getattr(block.to_basic_block(), f"{side}put_signature")().max_streams()

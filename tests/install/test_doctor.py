@@ -1,5 +1,6 @@
 import shutil
 
+import numpy as np
 import pytest
 from gnuradio.gsk.cli import installation_checks, probes
 from gnuradio.gsk.cli.checkup import Finding, report
@@ -36,6 +37,7 @@ def test_a_python_without_gnu_radio_click_or_numpy_is_told_which_one_to_use(box)
     done = box.run(venv / "bin/python", *LAUNCH, "doctor", status=1)
     wrong_python, libraries = lines(done, "FAILED")
     assert "wrong Python" in wrong_python and "numpy" in libraries and "click" in libraries
+    assert not lines(done, "warning")
     right_python = wrong_python.split()[-2]
     assert f"{right_python} -m venv --system-site-packages" in done.stdout
     box.run(right_python, "-c", "from gnuradio import gr")
@@ -50,7 +52,7 @@ def test_numpy_2_over_a_numpy_1_build_is_named_with_its_cure(box):
     done = box.run(venv / "bin/python", *LAUNCH, "doctor", status=1)
     (failure,) = lines(done, "FAILED")
     assert "numpy 2." in failure
-    assert f"{venv}/bin/python -m pip install 'numpy<2'" in done.stdout
+    assert f"{venv}/bin/python -m pip install numpy=={np.__version__} scipy numba" in done.stdout
     assert not done.stderr
     assert "Run gsk doctor" in box.run(venv / "bin/python", *LAUNCH, "simulate", status=1).stderr
 

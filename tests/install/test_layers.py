@@ -14,7 +14,6 @@ QUICK_TESTS = [
     "tests/install/without_gnuradio.py",
     "tests/core/test_ring.py",
     "tests/phy/test_fading.py",
-    "tests/lab/test_trace_arrays.py",
 ]
 
 

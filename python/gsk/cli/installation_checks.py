@@ -1,5 +1,6 @@
 """What `gsk doctor` checks of an installation. It needs only the standard library."""
 
+import importlib.metadata
 import json
 import platform
 import shlex
@@ -35,6 +36,7 @@ for module in {list(_LIBRARIES)}:
 _NUMPY_VERSION = "import numpy; print(numpy.__version__)"
 _NUMPY_1_BUILD = ("compiled using NumPy 1", "_ARRAY_API", "numpy.core.multiarray", "numpy.dtype size changed")
 _BLOCK_PATHS = """
+import importlib.metadata
 import json
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
@@ -62,7 +64,7 @@ def check_gnuradio() -> Iterator[Finding]:
             f"numpy {ask(_NUMPY_VERSION).output} hides the numpy 1 that GNU Radio was built for",
             [
                 "pip brings numpy 2 with a new scipy or numba. Go back to versions that take numpy 1:",
-                f"  {_PIP} install 'numpy<2' scipy numba",
+                f"  {_PIP} install {_older_numpy()} scipy numba",
             ],
         )
     elif other := python_with_gnuradio():
@@ -85,6 +87,12 @@ def check_gnuradio() -> Iterator[Finding]:
                 "gsk replay and gsk keys work without it.",
             ],
         )
+
+
+def _older_numpy() -> str:
+    """The hidden one exactly, where there is one: the system's numba may take no later numpy 1."""
+    versions = (numpy.version for numpy in importlib.metadata.distributions(name="numpy"))
+    return next((f"numpy=={version}" for version in versions if version.startswith("1.")), "'numpy<2'")
 
 
 def _numpy_is_too_new() -> bool:
@@ -122,6 +130,7 @@ def check_blocks() -> Iterator[Finding]:
     if not ours:
         cure = "Install gr-gsk again: its blocks belong in share/gnuradio/grc/blocks under the prefix."
         yield Finding("FAILED", "the GRC blocks are missing from this installation", [cure])
+    if not ours or not gnuradio_version().succeeded:
         return
     python = companion_python()
     paths = ask(_BLOCK_PATHS, python) if python else None
@@ -152,7 +161,7 @@ def check_blocks() -> Iterator[Finding]:
 
 def check_companion_imports() -> Iterator[Finding]:
     python = companion_python()
-    if not python:
+    if not python or not gnuradio_version().succeeded:
         return
     answer = ask(_PACKAGE_FILE, python)
     if answer.succeeded and Path(answer.output).resolve().parent == places.PACKAGE.resolve():
