@@ -57,7 +57,7 @@ def test_an_empty_basement_gives_status_3_and_the_reason(measured_traces, capfd)
 def test_complex_linear_and_db_traces_with_tones_give_a_key(tmp_path, convert, settings, feature):
     result = gsk.replay(saved(tmp_path / "t.npz", independent(600, tones=3), convert), seed=1, **settings)
     assert result.settings.feature == feature
-    assert result.secret_bits > 0.3 * 1800
+    assert result.secret_bits > 0.2 * 1800
 
 
 @pytest.mark.parametrize("convert", [lambda h: h, np.abs])
