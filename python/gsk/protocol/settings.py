@@ -72,9 +72,9 @@ class Settings:
             "conditioning": (AUTO, *CONDITIONINGS),
             "radio": RADIOS,
         }.items():
-            one_of(name, getattr(self, name), choices)
+            settle(self, **{name: one_of(name, getattr(self, name), choices)})
         if not isinstance(self.code, ParityMatrix):
-            one_of("code", self.code, CODES)
+            settle(self, code=one_of("code", self.code, CODES))
         settle(
             self,
             qam_bits=Ring(whole("qam_bits", self.qam_bits, 2, 14)).qam_bits,
