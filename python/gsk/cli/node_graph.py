@@ -4,7 +4,6 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
 from ..blocks import ports, radio_ports
@@ -12,7 +11,6 @@ from ..blocks.control_link import control_link
 from ..blocks.guarded import Guarded
 from ..blocks.node import node as node_block
 from ..blocks.recorders import estimate_exporter, sample_recorder
-from ..core import ldpc
 from ..phy.frame import Frame
 from ..phy.framing import frame_for
 from ..radios.air_radio import air_radio
@@ -63,12 +61,6 @@ def build_node(config: NodeConfig, keys: int = 0, **stand_ins: Any) -> NodeGraph
             graph.msg_connect(node, ports.ESTIMATES, recorder, ports.ESTIMATES)
     guarded = [*node._parts, link, *recorders, *([radio] if isinstance(radio, Guarded) else [])]
     return NodeGraph(graph, node, link, radio, guarded)
-
-
-def warm_decoder() -> None:
-    """Compile or load numba's kernels now. Amid an epoch, that could make the peers give up on this node."""
-    code = ldpc.adaptive_code(4096, 0.2)
-    code.decoder(np.ones(code.length)).decode(code.parity(np.zeros(code.length, np.uint8)))
 
 
 def _recorders(config: NodeConfig, frequency: float) -> list[Guarded]:

@@ -16,8 +16,9 @@ from ..core.errors import GskError, InputError
 from ..phy.framing import frame_for
 from . import service
 from .config import Device, NodeConfig
-from .node_graph import NodeGraph, build_node, warm_decoder
+from .node_graph import NodeGraph, build_node
 from .node_watch import Metrics, NodeWatch
+from .warm_up import warm_decoder
 
 _NO_KEY_STATUS = 3
 _MOST_BARREN_EPOCHS = 5
