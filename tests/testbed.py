@@ -26,7 +26,9 @@ def free_port_base():
         with ExitStack() as stack:
             try:
                 for port in range(base, base + 4):
-                    stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
+                    probe = stack.enter_context(socket.socket())
+                    probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as ZeroMQ does
+                    probe.bind(("127.0.0.1", port))
             except OSError:
                 continue
             return base
