@@ -1,5 +1,7 @@
 """A node's flowgraph on a real radio's block, with a stand-in for the driver."""
 
+import time
+
 import hackrf_stand_in
 import numpy as np
 import pytest
@@ -57,3 +59,12 @@ def test_a_gain_that_the_radio_refuses_is_named_with_the_file(tmp_path):
     bed.edit("node1", "tx_gain = 10", "tx_gain = 60")
     with pytest.raises(InputError, match=r"node1.toml, \[device\]: tx_gain must be from 0 to 47"):
         build_node(load_config(bed.file("node1")), driver=hackrf_stand_in.Driver(None))
+
+
+def test_a_radio_that_falls_silent_shows_in_the_status(monkeypatch, caplog):
+    watch = NodeWatch(1, Metrics(None, 1))
+    later = time.monotonic() + 100
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    with caplog.at_level("INFO", "gsk"):
+        watch.report("")
+    assert "no samples for 100 s" in caplog.text

@@ -95,7 +95,7 @@ def test_a_seed_fixes_the_keys():
         "--profile multilevel --links 3",
         "--profile multilevel --phase4 control --snr-db 25,20,5 --links 3",
         "--rician-k 3 --feature amplitude --snr-db 25",
-        "--doppler 0.1 --snr-db 25",
+        "--doppler 0.2 --snr-db 25",
         "--tones 4 --paths 8",
         "--qam-bits 2",
         "--lag 700 --epoch-blocks 1000",

@@ -83,7 +83,7 @@ class control_link(Networked, gr.basic_block):
         """The longest queue behind the output. GNU Radio bounds none, and shows us only our own blocks'."""
         subscribers = self.message_subscribers(pmt.intern(ports.CONTROL_OUT))
         targets = [pmt.nth(index, subscribers) for index in range(pmt.length(subscribers))]
-        blocks: list[Any] = list(guarded._alive)
+        blocks: list[Any] = guarded.living_blocks()
         return max(
             (
                 block.nmsgs(pmt.cdr(target))

@@ -21,6 +21,10 @@ _alive: set[Any] = set()
 """A flowgraph holds no Python reference to its blocks, and crashes on one that was collected."""
 
 
+def living_blocks() -> list[Any]:
+    return list(_alive)
+
+
 def release(*blocks: "Guarded") -> None:
     """Let blocks be collected, once their flowgraph has ended for good."""
     _alive.difference_update(blocks)

@@ -39,4 +39,4 @@ class FailureWatch:
 
     @staticmethod
     def _failures() -> set[GskError]:
-        return {failure for block in list(guarded._alive) if (failure := getattr(block, "_failure", None))}
+        return {failure for block in guarded.living_blocks() if (failure := getattr(block, "_failure", None))}

@@ -21,6 +21,8 @@ from ..protocol.outcome import Outcome
 METRICS_VERSION = 1
 
 _RATE_SECONDS = 60
+_SILENT_SECONDS = 30
+"""A receiver reports every few seconds, also while it hears nobody."""
 _log = logging.getLogger("gsk")
 
 
@@ -62,6 +64,7 @@ class NodeWatch(MessageBlock):
         self._node, self._metrics = node, metrics
         self._status: Status | None = None
         self._started = time.monotonic()
+        self._last_status = self._started
         self._history = [(self._started, 0)]
         self._mismatch = math.nan
         self._epochs = self._abandoned = 0
@@ -84,7 +87,7 @@ class NodeWatch(MessageBlock):
         problems = [
             peers.refusal and "a peer's settings differ",
             peers.missing and f"waiting for node {peers.missing}",
-            radio_problem,
+            radio_problem or self._silence(),
         ]
         values: dict[str, Any] = {
             "peers": peers.heard,
@@ -101,6 +104,13 @@ class NodeWatch(MessageBlock):
         self._metrics.write("status", values)
         _log.info("node %d: %s", self._node, _status_line(values))
 
+    def _silence(self) -> str:
+        # When a radio's stream ends, GNU Radio ends the blocks behind it without a word.
+        seconds = time.monotonic() - self._last_status
+        if seconds < _SILENT_SECONDS:
+            return ""
+        return f"no samples for {seconds:.0f} s: check the radio, and restart the node"
+
     def _key_rate(self) -> float:
         """Over the last minute, or since the last but one report that saw new keys if that is longer ago."""
         now, history = time.monotonic(), self._history
@@ -111,7 +121,7 @@ class NodeWatch(MessageBlock):
         return KEY_BITS * (self.keys - history[0][1]) / max(now - history[0][0], 1e-3)
 
     def _on_status(self, status: Status) -> None:
-        self._status = status
+        self._status, self._last_status = status, time.monotonic()
 
     def _on_peers(self, peers: Peers) -> None:
         if peers.heard < self.peers.heard:
