@@ -69,7 +69,7 @@ def test_spliced_messages_are_refused_or_well_typed(envelope, place, new, cut):
 @given(ENVELOPES, st.integers(0, 20), ANYTHING)
 def test_a_foreign_value_in_any_place_is_refused_or_well_typed(envelope, place, value):
     items = msgpack.unpackb(wire.encode(envelope))
-    row = items if place < len(items) else items[-1]
+    row = items if place < len(items) else items[-1] or items
     row[place % len(row)] = value
     assert_refused_or_well_typed(msgpack.packb(items))
 
