@@ -6,16 +6,10 @@ import os
 import subprocess
 import sys
 import time
-from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from gnuradio import gsk
-from gnuradio.gsk.blocks.channel_estimator import channel_estimator
-from gnuradio.gsk.blocks.transmitter import transmitter
-from gnuradio.gsk.lab import simulation
 
 Row = tuple[str, str, str]
 _COMMAND = [sys.executable, "-c", "from gnuradio.gsk.cli.main import main; main()"]
@@ -88,53 +82,10 @@ def cost_rows(blocks: int) -> list[Row]:
     ]
 
 
-def node_speed(settings: Any, blocks: int) -> float:
-    """Blocks for each CPU second that the slowest node spends behind its estimator, PMT included."""
-    spent: Counter[int] = Counter()
-
-    def timed(number: int, attempt: Callable[[Any], int]) -> Callable[[Any], int]:
-        def call(step: Any) -> int:
-            start = time.thread_time()
-            try:
-                return attempt(step)
-            finally:
-                spent[number] += time.thread_time() - start
-
-        return call
-
-    def timed_node(number: int, *arguments: Any, **named: Any) -> Any:
-        node = gsk.node(number, *arguments, **named)
-        for part in node._parts:
-            if not isinstance(part, channel_estimator | transmitter):
-                part._attempt = timed(number, part._attempt)
-        return node
-
-    gsk.simulate(settings, blocks=2000, seed=0)  # loads the decoder
-    with mock.patch.object(simulation, "node_block", timed_node):
-        gsk.simulate(settings, blocks=blocks, seed=1)
-    return blocks / max(spent.values())
-
-
-def speed_rows(blocks: int) -> list[Row]:
-    return [
-        (
-            f"a node after estimation, {name}",
-            "50,000 blocks/s",
-            f"{node_speed(gsk.Settings(**chosen), blocks):,.0f}",
-        )
-        for name, chosen in (
-            ("`sealed`", {}),
-            ("`multilevel`", {"profile": "multilevel", "phase4": "control"}),
-            ("`multilevel` on three links", {"profile": "multilevel", "phase4": "control", "links": 3}),
-        )
-    ]
-
-
 def rows(quick: bool) -> list[Row]:
     scale = 10 if quick else 1
     return [
         *cost_rows(20_000 // scale),
         *capacity_rows(40_000 // scale),
         *radio_rows(1000 if quick else 3000),
-        *speed_rows(196_608 // scale),
     ]

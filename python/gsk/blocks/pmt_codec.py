@@ -5,31 +5,51 @@ and a typed vector, and text is UTF-8 in a u8vector.
 """
 
 import dataclasses
+import struct
 from typing import Any, TypeVar
 
 import numpy as np
 import pmt
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 
 Record = TypeVar("Record")
 
-_VECTORS = {
-    "c": (np.complex128, pmt.init_c64vector, pmt.is_c64vector, pmt.c64vector_elements),
-    "f": (np.float64, pmt.init_f64vector, pmt.is_f64vector, pmt.f64vector_elements),
-    "i": (np.int64, pmt.init_s32vector, pmt.is_s32vector, pmt.s32vector_elements),
-    "b": (np.bool_, pmt.init_u8vector, pmt.is_u8vector, pmt.u8vector_elements),
-}
+_UNIFORM_VECTOR = 0x0A
+_HEAD = struct.Struct(">BBIBx")
+"""How PMT serialises a typed vector: its mark, its type, its length, and one byte of padding."""
+_TYPES = {"b": (0x00, "u1"), "i": (0x05, ">i4"), "f": (0x09, ">f8"), "c": (0x0B, ">c16")}
+"""PMT's type and the serialised form, by numpy's kind."""
+_NATIVE = {"b": np.bool_, "i": np.int64, "f": np.float64, "c": np.complex128}
+
+
+def _to_vector(values: Array, kind: str) -> Any:
+    # Three times as fast as through a list. The parser gets only this header of ours and plain numbers.
+    code, form = _TYPES[kind]
+    return pmt.deserialize_str(
+        _HEAD.pack(_UNIFORM_VECTOR, code, values.size, 1) + values.astype(form).tobytes()
+    )
+
+
+def _from_vector(vector: Any) -> tuple[Array, str]:
+    if pmt.is_uniform_vector(vector):
+        data = pmt.serialize_str(vector)
+        _, found, size, padding = _HEAD.unpack_from(data)
+        for kind, (code, form) in _TYPES.items():
+            if code == found:
+                return np.frombuffer(data, form, size, _HEAD.size - 1 + padding), kind
+    raise InputError("expected a vector of u8, s32, f64 or c64")
 
 
 def from_bytes(data: bytes) -> Any:
-    return pmt.init_u8vector(len(data), list(data))
+    return _to_vector(np.frombuffer(data, np.uint8), "b")
 
 
 def to_bytes(vector: Any) -> bytes:
     if not pmt.is_u8vector(vector):
         raise InputError("expected a u8vector")
-    return bytes(pmt.u8vector_elements(vector))
+    return _from_vector(vector)[0].tobytes()
 
 
 def to_pdu(data: bytes) -> Any:
@@ -73,9 +93,9 @@ def _encode_value(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return encode(value)
     if isinstance(value, np.ndarray):
-        make_vector = _VECTORS[value.dtype.kind][1]
-        shape = pmt.init_s32vector(value.ndim, list(value.shape))
-        return pmt.cons(shape, make_vector(value.size, value.ravel().tolist()))
+        return pmt.cons(
+            pmt.init_s32vector(value.ndim, list(value.shape)), _to_vector(value, value.dtype.kind)
+        )
     if isinstance(value, str | bytes):
         return from_bytes(value.encode() if isinstance(value, str) else value)
     if isinstance(value, bool | np.bool_):
@@ -95,8 +115,5 @@ def _decode_value(value: Any, annotation: Any) -> Any:
         return decode(value, annotation)
     if pmt.is_null(value):
         return None
-    shape, vector = pmt.s32vector_elements(pmt.car(value)), pmt.cdr(value)
-    for dtype, _, matches, elements in _VECTORS.values():
-        if matches(vector):
-            return np.array(elements(vector), dtype=dtype).reshape(shape)
-    raise InputError("expected a typed vector")
+    values, kind = _from_vector(pmt.cdr(value))
+    return values.astype(_NATIVE[kind]).reshape(pmt.s32vector_elements(pmt.car(value)))

@@ -10,6 +10,8 @@ from scipy import fft
 from ..arrays import Array, Floats, Indices
 
 _SHORTEST_OVERLAP = 16
+_ROWS_AT_ONCE = 4
+"""scipy runs this many transforms side by side in vectors."""
 
 
 class Input(NamedTuple):
@@ -34,17 +36,27 @@ class Lags:
     def hits(self, signal: Array, wanted: Indices, most: int) -> list[tuple[float, Input]]:
         """The strongest correlations that chance does not explain, each with its strength."""
         rows = wanted - self._first_column
+        rows = rows[(rows >= 0) & (rows < len(self._spectra))]
         spectrum, hits = fft.rfft(signal, self._size), []
-        for row in rows[(rows >= 0) & (rows < len(self._spectra))]:
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE]
             for mirrored, (lags, weights) in enumerate(self._searches):
-                theirs = self._spectra[row] if mirrored else self._spectra[row].conj()
-                strengths = fft.irfft(theirs * spectrum, self._size, overwrite_x=True)
-                strengths = np.abs(np.multiply(strengths, weights, out=strengths), out=strengths)
-                found = np.flatnonzero(strengths > self._threshold)
-                for at in found[np.argsort(-strengths[found], kind="stable")[:most]]:
+                products = self._spectra[some]
+                if not mirrored:
+                    np.conjugate(products, out=products)
+                products *= spectrum
+                for row, strengths in zip(
+                    some, fft.irfft(products, self._size, overwrite_x=True), strict=True
+                ):
+                    strengths *= weights
                     source = int(row) + self._first_column
-                    hits.append((float(strengths[at]), Input(source, int(lags[at]), bool(mirrored))))
+                    for at in self._peaks(np.abs(strengths, out=strengths), most):
+                        hits.append((float(strengths[at]), Input(source, int(lags[at]), bool(mirrored))))
         return hits
+
+    def _peaks(self, strengths: Array, most: int) -> Indices:
+        found = np.flatnonzero(strengths > self._threshold)
+        return found[np.argsort(-strengths[found], kind="stable")[:most]]
 
 
 @lru_cache(maxsize=4)
