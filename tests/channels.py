@@ -1,5 +1,7 @@
 """True channels of the three links, made apart from the product, and a way to run the nodes on them."""
 
+from functools import partial
+
 import numpy as np
 from gnuradio.gsk.lab.symbol_air import measured
 from gnuradio.gsk.lab.trio import Stretch, Trio
@@ -20,12 +22,20 @@ def capacity(snr):
     return -np.log2(1 - 1 / (1 + 1 / snr) ** 2)
 
 
-def run_on(channels, snr_db=20.0, seed=0, eve=None, tap=lambda data: None, spoil=None, **settings):
-    """`channels` are (blocks, link, tones) and `eve` (blocks, readings, tones). `spoil` edits estimates."""
+def run_on(channels, snr_db=20.0, seed=0, eve=None, tap=lambda data: None, spoil=None, deaf=None, **settings):
+    """`channels` are (blocks, link, tones) and `eve` (blocks, readings, tones). `spoil` edits estimates.
+
+    `deaf` maps a listener to the blocks of each epoch whose phase 4 it loses.
+    """
     blocks, _, tones = channels.shape
     chosen = Settings(tones=tones, **settings).for_run(blocks)
     noise = 10 ** (-np.broadcast_to(snr_db, 3) / 10)
     rng = np.random.default_rng([seed, 2])
+
+    def with_losses(phase4, sender, listener, sent):
+        heard = phase4(sender, listener, sent)
+        heard.received[(deaf or {}).get(listener, [])] = np.nan
+        return heard
 
     def epochs():
         for first in range(0, blocks, chosen.epoch_blocks):
@@ -35,7 +45,7 @@ def run_on(channels, snr_db=20.0, seed=0, eve=None, tap=lambda data: None, spoil
             if spoil:
                 spoil(stretch.estimates)
             overheard = None if eve is None else Overheard(first, eve[rows], last)
-            yield Stretch(stretch.estimates, stretch.phase4, overheard)
+            yield Stretch(stretch.estimates, partial(with_losses, stretch.phase4), overheard)
 
     trio = Trio(chosen, "simulated", seed, overhears=eve is not None, keep_inspections=True, tap=tap)
     return trio.run(epochs())

@@ -161,6 +161,21 @@ def test_a_lost_reading_costs_only_its_block():
     assert run.keys
 
 
+@pytest.mark.parametrize("settings", [VARIANTS[index] for index in (0, 2, 3, 5)], ids=str)
+def test_lost_sums_are_paid_for_in_parity_and_their_places_stay_private(settings):
+    """A lost burst tells of a fade in the block that carried it."""
+    whole, said_whole = recorded(**settings)
+    lossy, said_lossy = recorded(deaf={2: slice(1, None, 20), 3: slice(7, None, 20)}, **settings)
+    assert of_kind(said_lossy, messages.Presence) == of_kind(said_whole, messages.Presence)
+    assert lossy.ledger.raw == whole.ledger.raw
+    assert lossy.ledger.syndrome > whole.ledger.syndrome
+    assert lossy.secret_bits > 0.75 * whole.secret_bits
+
+
+def test_a_listener_that_hears_no_phase_4_is_the_reason_for_no_key():
+    assert "both listeners hear phase 4" in run_on(CHANNEL, deaf={3: slice(None)}).reason
+
+
 def test_phase_is_calibrated_where_it_is_steady_and_named_where_it_is_not():
     def turned(angles):
         def turn(estimates):

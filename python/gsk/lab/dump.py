@@ -21,7 +21,7 @@ def check_dumpable(settings: Settings) -> None:
 
 
 def dump_arrays(run: Run) -> dict[str, Array]:
-    """Over the n samples that reached all three nodes, star by star in each epoch."""
+    """Over the n samples whose pilots reached both ends of both links, star by star in each epoch."""
     parts = [
         {
             "levels": np.zeros((len(NODES), 2, 0), np.int64),

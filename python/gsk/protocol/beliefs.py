@@ -14,6 +14,8 @@ from .survey import Survey
 _CHUNK_VALUES = 1 << 16
 """Tables of this many values stay in the processor's cache."""
 _FLOORS = np.geomspace(1e-4, 0.5, 48)
+_ERASED_VARIANCE = 1e9
+"""Makes every sum equally likely where its burst was lost."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ def believe(seat: Seat, survey: Survey, sifted: Sifted, wanted: Mask) -> Floats:
     if planned.on_air:
         heard = seat.epoch.heard[facilitator]
         positions, variances = (heard_of(planned, each) for each in (heard.positions, heard.variances))
-        observed = _Observed(link, scores, hints, positions, variances)
+        observed = _Observed(
+            link, scores, hints, np.nan_to_num(positions), np.nan_to_num(variances, nan=_ERASED_VARIANCE)
+        )
     if sifted.rule.profile.startswith("paper"):
         return _from_llrs(_paper_llrs(seat, survey, sifted, observed)[wanted])
 

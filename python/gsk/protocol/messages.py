@@ -49,7 +49,7 @@ class Presence(Message):
     present: bytes
     """(blocks, peer, tones) bits: the readings that the sender has."""
     heard: bytes
-    """(blocks, peer) bits: the phase-4 bursts that it heard."""
+    """(peer,) bits: whether it heard any phase-4 burst. Naming the lost ones would tell of fades."""
     still: bytes
     """(peer,) bits."""
 

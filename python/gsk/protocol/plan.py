@@ -46,8 +46,7 @@ def _planned(survey: Survey, star: Star, on_air: bool) -> Planned:
     if live.any():
         cells &= live
     if on_air:
-        for listener in star.listeners:
-            cells &= star.slots(survey.heard[star.facilitator, listener])[:, None]
+        cells &= all(survey.heard[star.facilitator, listener] for listener in star.listeners)
     return Planned(star, on_air, cells, np.logical_or(*of_links(survey.disclosed)))
 
 

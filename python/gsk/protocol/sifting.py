@@ -107,6 +107,7 @@ def _both_links(seat: Seat, survey: Survey, planned: Planned) -> Script[Levels]:
     if seat.node == facilitator:
         return levels
     if planned.on_air:
+        # A lost sum gives an arbitrary level, which the soft values ignore and parity mends.
         sums = heard_of(planned, seat.epoch.heard[facilitator].sums)
     link = planned.star.listeners.index(seat.node)
     own = seat.settings.cells.levels(samples_of(planned, survey.views[facilitator].scores, link))

@@ -22,8 +22,8 @@ class Survey:
     carries_match: bool
     present: dict[Link, Mask] = field(default_factory=dict)
     """(blocks, tones): the cells that both ends have."""
-    heard: dict[tuple[int, int], Mask] = field(default_factory=dict)
-    """(blocks,) by (facilitator, listener)."""
+    heard: dict[tuple[int, int], bool] = field(default_factory=dict)
+    """By (facilitator, listener): whether any of phase 4 got through."""
     disclosed: dict[Link, Mask] = field(default_factory=dict)
     scores: dict[tuple[int, int], Floats] = field(default_factory=dict)
     """The disclosed scores by (facilitator, listener)."""
@@ -55,25 +55,25 @@ def _exchange_presence(seat: Seat, carry_id: bytes) -> Script[Survey]:
     shape = (epoch.rows, 2, settings.tones)
 
     def own() -> Presence:
-        present, heard, still = np.zeros(shape, bool), np.zeros(shape[:2], bool), np.zeros(2, bool)
+        present, heard, still = np.zeros(shape, bool), np.zeros(2, bool), np.zeros(2, bool)
         for index, peer, _ in _links_at(seat, seat.node):
             present[:, index] = (epoch.own.levels[:, index] != LOST).all(axis=-1)
             still[index] = epoch.own.is_still(index, settings.min_fading_db)
             if peer in epoch.heard:
-                heard[:, index] = (epoch.heard[peer].sums != LOST).all(axis=(1, 2))
+                heard[index] = (epoch.heard[peer].sums != LOST).any()
         return Presence(seat.rng.octets(16), carry_id, pack(present), pack(heard), pack(still))
 
     said = yield from seat.hear_all(Presence, NODES, own)
     survey = Survey(carries_match=len({each.carry_id for each in said.values()}) == 1)
     for node, each in said.items():
-        present, heard = unpack_mask(each.present, *shape), unpack_mask(each.heard, *shape[:2])
+        present, heard = unpack_mask(each.present, *shape), unpack_mask(each.heard, 2)
         for index, peer, link in _links_at(seat, node):
             survey.present[link] = survey.present.get(link, True) & present[:, index]
-            survey.heard[peer, node] = heard[:, index]
+            survey.heard[peer, node] = bool(heard[index])
             if unpack_mask(each.still, 2)[index]:
                 survey.still.add(link)
-            # The verdict on stillness, and whether conditioning gave up the first blocks.
-            seat.charges["reports"] += 2
+            # The verdicts on stillness and on phase 4, and whether conditioning gave up the first blocks.
+            seat.charges["reports"] += 2 + settings.airs_sums(peer)
     return survey
 
 
