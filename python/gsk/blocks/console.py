@@ -4,6 +4,7 @@ import threading
 
 from ..core.batches import NODES
 from ..core.checks import whole
+from ..core.errors import NO_KEY_STATUS
 from ..core.keys import KEY_BITS, Key
 from ..protocol.outcome import Outcome
 from . import ports
@@ -11,7 +12,7 @@ from .guarded import MessageBlock
 from .watching import FailureWatch, KeyTally
 
 _LOOK_SECONDS = 0.2
-_AGREED, _FAILED, _NO_KEY = 0, 1, 3
+_AGREED, _FAILED = 0, 1
 
 
 class console(MessageBlock):
@@ -39,7 +40,7 @@ class console(MessageBlock):
                 return _FAILED
         if not self._tally.agreed:
             print("No key was agreed.", flush=True)
-            return _NO_KEY
+            return NO_KEY_STATUS
         holders = f", equal at {self._nodes} nodes" if self._nodes > 1 else ""
         print(f"Keys of {KEY_BITS} bits{holders}: {self._tally.agreed}", flush=True)
         return _AGREED

@@ -167,8 +167,8 @@ def _device(given: dict[str, Any], radio: str) -> Device | None:
         raise InputError('a real radio needs radio = "usrp", "usrp-locked" or "hackrf" under [settings]')
     if radio == "hackrf" and (foreign := [name for name in options if name in _USRP_ONLY]):
         raise InputError(f"{foreign[0]} is a setting of a USRP. Remove it for a HackRF.")
-    check_serial(serial, "hackrf_info" if radio == "hackrf" else "uhd_find_devices")
-    return Device(serial, check_frequency(frequency, 6e9 if radio == "hackrf" else 1e11), options)
+    check_serial(serial, radio)
+    return Device(serial, check_frequency(frequency, radio), options)
 
 
 def _air(path: Path, tables: dict[str, dict[str, Any]]) -> AirConfig:

@@ -9,13 +9,12 @@ from pathlib import Path
 
 import click
 
-from ..core.errors import GskError, InputError
+from ..core.errors import NO_KEY_STATUS, GskError, InputError
 from ..core.keys import Key
 from ..store import KeyStore, NoKeyError
 from ..store.records import KEY_ID
 from .toml_file import LARGEST_FILE, beside, read_toml
 
-_NO_KEY_STATUS = 3
 _STATES = ("available", "taken", "pending")
 _STORE_FILES = ("keys.jsonl", "pending.jsonl", "index.sqlite3")
 _WHAT_TO_NAME = "Name a node's key folder, its keys.jsonl or its TOML file."
@@ -127,7 +126,7 @@ def _take(folder: Path, key_id: str | None, key_format: str) -> None:
         key = KeyStore(folder).take(key_id)
     except NoKeyError as reason:
         click.echo(str(reason), err=True)
-        sys.exit(_NO_KEY_STATUS)
+        sys.exit(NO_KEY_STATUS)
     click.echo(f"key_id: {key.key_id}", err=True)
     if key.source != "radio":
         click.echo(

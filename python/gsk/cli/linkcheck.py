@@ -7,12 +7,11 @@ from typing import Any
 
 import click
 
-from ..core.errors import InputError
+from ..core.errors import NO_KEY_STATUS, InputError
 from ..lab.linkcheck.readings import MOST_BLOCKS
 from . import service
 from .config import NodeConfig, load_config
 
-_UNFIT_STATUS = 3
 _ROW = "{:<6}{:<9}{:>6}{:>12}{:>9}{:>12}   {}"
 
 
@@ -52,7 +51,7 @@ def command(path: Path, blocks: int | None, wait: int, as_json: bool) -> int:
     if report["reason"]:
         click.echo(f"gsk: {report['reason']}", err=True)
         return 2 if refused else 1
-    return 0 if report["fit"] else _UNFIT_STATUS
+    return 0 if report["fit"] else NO_KEY_STATUS
 
 
 def summary(report: dict[str, Any]) -> str:

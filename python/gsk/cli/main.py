@@ -8,7 +8,7 @@ import sys
 import click
 
 from .. import __version__
-from ..core.errors import GskError, InputError
+from ..core.errors import GskError, exit_status
 
 _COMMANDS = {
     "simulate": "Run three nodes and the simulated air in one GNU Radio flowgraph.",
@@ -64,7 +64,7 @@ def run(arguments: list[str]) -> int:
             f"{error.format_message()} See {error.ctx.command_path if error.ctx else 'gsk'} --help.", 2
         )
     except GskError as error:
-        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+        return _fail(str(error), exit_status(error))
     except ImportError as error:
         return _fail(f"{sys.executable} cannot import what this command needs ({error}). Run gsk doctor.", 1)
     except (click.Abort, KeyboardInterrupt):

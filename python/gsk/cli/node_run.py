@@ -12,7 +12,7 @@ from typing import Any
 import pmt
 
 from ..blocks import ports
-from ..core.errors import GskError, InputError
+from ..core.errors import NO_KEY_STATUS, GskError, InputError, exit_status
 from ..phy.framing import frame_for
 from . import service
 from .config import Device, NodeConfig
@@ -20,7 +20,6 @@ from .node_graph import NodeGraph, build_node
 from .node_watch import Metrics, NodeWatch
 from .warm_up import warm_decoder
 
-_NO_KEY_STATUS = 3
 _MOST_BARREN_EPOCHS = 5
 _REFUSAL_SECONDS = 3
 """Long enough for the peers to learn of a difference in settings too."""
@@ -92,7 +91,7 @@ def _supervise(
             return _failed(InputError(f"{config.path}: {watch.peers.refusal}"))
         if keys and watch.barren >= _MOST_BARREN_EPOCHS:
             _log.error("no key in %d epochs: %s", watch.barren, watch.reason)
-            return _NO_KEY_STATUS
+            return NO_KEY_STATUS
         if now - reported >= config.status_seconds:
             reported = now
             watch.report(getattr(built.radio, "problem", ""))
@@ -102,7 +101,7 @@ def _supervise(
 
 def _failed(failure: GskError) -> int:
     _log.error("%s", failure)
-    return 2 if isinstance(failure, InputError) else 1
+    return exit_status(failure)
 
 
 def _stop(built: NodeGraph, watch: NodeWatch, status: int, seconds: float) -> None:

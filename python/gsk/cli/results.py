@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from ..core.batches import NODES
-from ..core.errors import InputError
+from ..core.errors import NO_KEY_STATUS, InputError
 from ..core.keys import KEY_BITS
 from ..lab import dump
 from ..lab.plots.canvas import check_format
@@ -18,8 +18,6 @@ from ..lab.report import Run
 from ..protocol.settings import Settings
 from ..store import KeyStore
 from .options import together
-
-NO_KEY_STATUS = 3
 
 output_options = together(
     click.option(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Array, Floats
 
-_DB_PER_NEPER = 10 / np.log(10)
+DB_PER_NEPER = 10 / np.log(10)
 
 
 def reading_powers(estimates: Array) -> Floats:
@@ -20,8 +20,8 @@ def reading_powers(estimates: Array) -> Floats:
     if np.iscomplexobj(estimates) or not present.size:
         return np.abs(estimates) ** 2
     middle = np.median(present)
-    if present.min() < 0 or middle > 2 * _DB_PER_NEPER:
-        return np.exp(np.clip(estimates - middle, -60, 60) / _DB_PER_NEPER)
+    if present.min() < 0 or middle > 2 * DB_PER_NEPER:
+        return np.exp(np.clip(estimates - middle, -60, 60) / DB_PER_NEPER)
     return np.square(estimates, dtype=float)
 
 
@@ -39,4 +39,4 @@ def fading_db(powers: Floats, noise: Floats) -> float:
         mean = np.nanmean(powers[:, tone])
         by_noise = floor * (2 * mean - floor) if floor < mean else mean**2
         shares.append((np.nanmean(steps[:, tone] ** 2) / 2 - by_noise) / max(mean**2, 1e-300))
-    return float(_DB_PER_NEPER * np.sqrt(max(np.mean(shares), 0))) if shares else 0.0
+    return float(DB_PER_NEPER * np.sqrt(max(np.mean(shares), 0))) if shares else 0.0

@@ -14,7 +14,7 @@ from .messages import Message
 VERSION = 1
 MAX_BYTES = 2 << 20
 _MOST_ITEMS = 1024
-_LONGEST_TEXT = 400
+LONGEST_TEXT = 400
 
 
 class WireError(GskError):
@@ -79,7 +79,7 @@ def _fits(value: Any, annotation: Any) -> bool:
     if annotation is int:
         return type(value) is int and 0 <= value < 2**63
     if annotation is str:
-        return isinstance(value, str) and len(value) <= _LONGEST_TEXT and value.isprintable()
+        return isinstance(value, str) and len(value) <= LONGEST_TEXT and value.isprintable()
     if annotation is bytes:
         return isinstance(value, bytes)
     return isinstance(value, tuple) and all(map(_fits, value, repeat(get_args(annotation)[0])))

@@ -40,9 +40,9 @@ class HackRfOwner:
         clock: Any = time,
     ) -> None:
         check_frame(frame, "hackrf")
-        self._name = f"HackRF {check_serial(serial, 'hackrf_info')}"
+        self._name = f"HackRF {check_serial(serial, frame.radio)}"
         self._rate = real("a HackRF's sample_rate", frame.sample_rate, 8e6, 20e6)
-        frequency = check_frequency(frequency, 6e9)
+        frequency = check_frequency(frequency, frame.radio)
         tx_gain, rx_gain = whole("tx_gain", tx_gain, 0, 47), whole("rx_gain", rx_gain, 0, 102)
         self._buffer, self._clock = frame.buffer, clock
         self._soapy = load_driver("SoapySDR", "python3-soapysdr")

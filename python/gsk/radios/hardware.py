@@ -15,17 +15,18 @@ def check_frame(frame: Frame, *radios: str) -> None:
         raise InputError(f"this radio needs a Frame whose radio is {' or '.join(radios)}, not {frame!r}")
 
 
-def check_serial(serial: str, command: str) -> str:
+def check_serial(serial: str, radio: str) -> str:
     """Without a serial number, a driver would transmit on whichever radio it found first."""
+    command = "hackrf_info" if radio == "hackrf" else "uhd_find_devices"
     if not isinstance(serial, str) or not (serial.isascii() and serial.isalnum()):
         raise InputError(f"serial must be the letters and digits that {command} shows, not {serial!r}")
     return serial
 
 
-def check_frequency(frequency: float | None, highest: float) -> float:
+def check_frequency(frequency: float | None, radio: str) -> float:
     if not frequency:
         raise InputError("frequency has no default. Give one, in Hz, on which you may transmit.")
-    return real("frequency in Hz", frequency, 1e6, highest)
+    return real("frequency in Hz", frequency, 1e6, 6e9 if radio == "hackrf" else 1e11)
 
 
 def load_driver(module: str, package: str) -> Any:

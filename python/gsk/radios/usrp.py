@@ -62,8 +62,8 @@ class usrp_radio(gr.hier_block2):
     ) -> None:
         check_frame(frame, "usrp", "usrp-locked")
         self._frame = frame
-        self._name = f"USRP {check_serial(serial, 'uhd_find_devices')}"
-        self._frequency = check_frequency(frequency, 1e11)
+        self._name = f"USRP {check_serial(serial, frame.radio)}"
+        self._frequency = check_frequency(frequency, frame.radio)
         self._lock_seconds = real("lock_seconds", lock_seconds, 0, 3600)
         tx_gain, rx_gain = real("tx_gain", tx_gain, -100, 100), real("rx_gain", rx_gain, -100, 100)
         self._coherent = frame.radio == "usrp-locked"

@@ -8,12 +8,12 @@ from scipy import fft
 
 from ...core.arrays import Complexes, Floats
 from ...core.batches import peers_of
+from ...core.stillness import DB_PER_NEPER
 from ..likeness import amplitude_likeness, phase_likeness
 from ..recorded.alignment import cut, span
 from .readings import Disclosure
 
 _FEWEST_BLOCKS = 32
-_DB_PER_NEPER = 10 / math.log(10)
 _UNLIKE = 0.25
 
 
@@ -87,7 +87,7 @@ def _fading(values: Complexes, noise: float) -> tuple[float, float]:
     covariance[0] -= np.mean(share * (2 - share))
     if not covariance[0] > 0:
         return 0.0, math.nan
-    return _DB_PER_NEPER * math.sqrt(covariance[0]), _halving_lag(covariance / covariance[0])
+    return DB_PER_NEPER * math.sqrt(covariance[0]), _halving_lag(covariance / covariance[0])
 
 
 def _autocorrelation(series: Floats) -> Floats:

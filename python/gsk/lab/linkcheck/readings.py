@@ -9,11 +9,10 @@ from ...core.arrays import Floats
 from ...core.batches import Estimates
 from ...phy.status import Status
 from ...protocol.messages import Readings
-from ...protocol.wire import WireError
+from ...protocol.wire import LONGEST_TEXT, WireError
 
 MOST_BLOCKS = 7000
 """With 16 tones, this many still fit in one message."""
-_LONGEST_PROBLEM = 400
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def pack(estimates: Estimates, status: Status | None) -> Readings:
         estimates.noise.astype("<f4").tobytes(),
         np.array(meters, "<f4").tobytes(),
         tuple(map(int, counts)),
-        status.problem[:_LONGEST_PROBLEM] if status else "",
+        status.problem[:LONGEST_TEXT] if status else "",
     )
 
 

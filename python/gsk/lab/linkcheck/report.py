@@ -9,6 +9,7 @@ from ...phy import waveform
 from ...phy.framing import frame_for
 from ...phy.status import Status
 from ...protocol.settings import Settings
+from ...protocol.stars import link_of
 from .advice import Advice, Adviser, Links
 from .exchange import Exchange
 from .measures import Link, Reception, measure_link
@@ -64,7 +65,7 @@ def _own_ends(status: Status) -> Links:
     for column, peer in enumerate(peers_of(status.node)):
         heard = status.heard[column] / max(status.heard[column] + status.lost[column], 1)
         end = Reception(heard, status.level_dbfs[column], status.snr_db[column], status.offset_hz[column])
-        links[min(peer, status.node), max(peer, status.node)] = Link({status.node: end})
+        links[link_of(status.node, peer)] = Link({status.node: end})
     return links
 
 
