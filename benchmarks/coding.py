@@ -14,8 +14,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from coding_peers import decoder_race, extractor_race
-from gnuradio.gsk.core.ldpc import adaptive_code
-from soft_values import faded_sign, middle_plane, source, two_listeners
+from gnuradio.gsk.core.ldpc.adaptive import adaptive_code
+from soft_values import faded_sign, middle_plane, source, two_peers
 
 Row = tuple[str, str, str]
 
@@ -35,12 +35,12 @@ def efficiency(frames: int) -> list[Row]:
     table, runs = [], []
     for entropy, target in EFFICIENCY_TARGETS.items():
         origins = [source(channel, entropy) for channel in (middle_plane, faded_sign)]
-        runs += [two_listeners(adaptive_code(LENGTH, each.entropy), each, frames) for each in origins]
+        runs += [two_peers(adaptive_code(LENGTH, each.entropy), each, frames) for each in origins]
         plane, sign = (
             run[:, 0].mean() / (LENGTH * each.entropy) for run, each in zip(runs[-2:], origins, strict=True)
         )
         reached = f"{plane:.3f} for a plane, {sign:.3f} for a faded sign"
-        table.append((f"efficiency f, two listeners, H = {entropy}", f"at most {target:.2f}", reached))
+        table.append((f"efficiency f, two peers, H = {entropy}", f"at most {target:.2f}", reached))
     _, rounds, lost = np.concatenate(runs).T
     return [
         *table,
@@ -53,7 +53,7 @@ def overheads(length: int, entropies: tuple[float, ...], frames: int) -> list[fl
     """Parity bits beyond length × entropy."""
     origins = [source(middle_plane, entropy) for entropy in entropies]
     return [
-        two_listeners(adaptive_code(length, each.entropy), each, frames)[:, 0].mean() - length * each.entropy
+        two_peers(adaptive_code(length, each.entropy), each, frames)[:, 0].mean() - length * each.entropy
         for each in origins
     ]
 
@@ -66,7 +66,7 @@ def planes(frames: int) -> list[Row]:
     short = ", ".join(f"{bits:.0f}" for bits in overheads(SHORT_LENGTH, (0.65, 0.75, 0.85), 2 * frames))
     return [
         ("overhead of five planes", "under 0.2 bit a sample", f"{overhead:.3f} bit"),
-        ("a listener's time, all rounds", "under 4 µs a bit", f"{per_bit * 1e6:.2f} µs"),
+        ("a peer's time, all rounds", "under 4 µs a bit", f"{per_bit * 1e6:.2f} µs"),
         (f"overhead of {SHORT_LENGTH:,} bits, H = 0.65, 0.75, 0.85", "none", f"{short} bits"),
     ]
 

@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.gsk.core.arrays import Bits
-from gnuradio.gsk.core.ldpc import adaptive_code
-from gnuradio.gsk.core.ldpc.adaptive import AdaptiveCode
+from gnuradio.gsk.core.ldpc.adaptive import AdaptiveCode, adaptive_code
 from gnuradio.gsk.core.ldpc.graph import KNOWN_ZERO
-from gnuradio.gsk.core.toeplitz import toeplitz_hash
+from gnuradio.gsk.core.privacy_amplification import toeplitz_hash
 from ldpc import BpDecoder
 from scipy.sparse import csr_matrix
 from scipy.special import expit

@@ -12,7 +12,7 @@ from gnuradio.gsk.core.ldpc.adaptive import AdaptiveCode
 from gnuradio.gsk.core.ldpc.protograph import Protograph
 from protograph_search import Goal, search
 from scipy.special import expit, logit
-from soft_values import faded_sign, middle_plane, source, two_listeners
+from soft_values import faded_sign, middle_plane, source, two_peers
 
 SENT = (36, 37, 30, 30, 28, 23, 22, 18, 17, 17, 15, 13, 12, 11, 10, 9, 9, 8, 8, 8, 7, 7)
 VISIBLE = (40, 42, 35, 36, 35, 30, 30, 26, 26, 28, 27, 26, 27, 28, 29, 30, 35, 37, 44, 53, 56, 69)
@@ -38,7 +38,7 @@ def parity_needed(design: Protograph) -> float:
     for channel, offset in ((faded_sign, -0.05), (middle_plane, 0.1)):
         origin = source(channel, expit(logit(design.sent_rows / design.visible) + offset))
         code = AdaptiveCode(length, origin.entropy, design)
-        totals.append(two_listeners(code, origin, 400_000 // length + 10)[:, 0].mean())
+        totals.append(two_peers(code, origin, 400_000 // length + 10)[:, 0].mean())
     return float(np.mean(totals))
 
 

@@ -13,9 +13,10 @@ import numpy as np
 import pmt
 from gnuradio import gsk
 from gnuradio.gsk.blocks import pmt_codec, ports
-from gnuradio.gsk.core.batches import NODES, SumSymbols, peers_of
-from gnuradio.gsk.lab.symbol_air import measured
-from gnuradio.gsk.phy.fading import complex_normal
+from gnuradio.gsk.core.batches import SumSymbols
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.lab.group import measured
+from gnuradio.gsk.phy.models.fading import complex_normal
 
 BATCH = 512
 
@@ -26,7 +27,7 @@ class Nodes:
         self.keys = 0
         self._queue: deque[tuple[int, str, Any]] = deque()
         self._inputs: dict[tuple[int, str], list[Any]] = {}
-        for node in NODES:
+        for node in USUAL.nodes:
             quantiser, decoder = gsk.ring_quantiser(node, settings), gsk.map_decoder(settings)
             encoder, agreement = gsk.sum_encoder(node, settings), gsk.key_agreement(node, settings, timeout=0)
             for block in (quantiser, decoder, encoder, agreement):
@@ -41,12 +42,12 @@ class Nodes:
         self._queue.append((node, str(port), message))
 
     def feed(self, stretch: Any) -> None:
-        for node in NODES:
+        for node in USUAL.nodes:
             self._post(node, ports.ESTIMATES, pmt_codec.encode(stretch.estimates[node]))
         while self._queue:
             node, port, message = self._queue.popleft()
             self.keys += port == ports.KEYS
-            for peer in peers_of(node):
+            for peer in USUAL.peers(node):
                 if port == ports.CONTROL_OUT:
                     self._post(peer, ports.CONTROL_IN, message)
                 elif port == ports.SYMBOLS:
@@ -65,7 +66,7 @@ def speed(settings: Any, epochs: int) -> float:
         if first == length:
             nodes.seconds.clear()
         nodes.feed(measured(complex_normal(rng, BATCH, 3, 1), np.full(3, 0.01), first, False, rng))
-    if nodes.keys < len(NODES) * epochs:
+    if nodes.keys < len(USUAL.nodes) * epochs:
         raise RuntimeError("the nodes made too few keys for their speed to mean anything")
     return epochs * length / max(nodes.seconds.values())
 

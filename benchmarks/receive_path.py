@@ -13,18 +13,21 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from gnuradio.gsk.core.radio_specs.hackrf import HACKRF_BUFFER
+from gnuradio.gsk.core.topology import USUAL
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio.gsk.blocks import pmt_codec, ports
-from gnuradio.gsk.blocks.channel_estimator import channel_estimator
+from gnuradio.gsk.blocks.probing import channel_estimator
 from gnuradio.gsk.blocks.streams import widen_outputs
-from gnuradio.gsk.core.batches import NODES, Estimates, SumSymbols
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.batches import Estimates, SumSymbols
 from gnuradio.gsk.phy.flows import Outbox, Run
 from gnuradio.gsk.phy.frame import Frame
-from gnuradio.gsk.phy.front_end import make_air, make_receiver, make_sender
+from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.phy.parts import make_air, make_receiver, make_sender
 from gnuradio.gsk.phy.signals import Chunk, Samples, Timing
 
 RATE = 8e6
@@ -46,15 +49,15 @@ class Copy(gr.sync_block):
 def received(frame: Frame, count: int) -> Iterator[Chunk]:
     """What NODE receives in `count` blocks of the modelled air."""
     air = make_air(frame, Channel(snr_db=25, paths=frame.tones), seed=1)
-    runs = {node: Run(node, frame, 0) for node in NODES}
-    outboxes = {node: Outbox(runs[node], 0) for node in NODES}
+    runs = {node: Run(node, frame, 0) for node in USUAL.nodes}
+    outboxes = {node: Outbox(runs[node], 0) for node in USUAL.nodes}
     outboxes[1].add(SumSymbols(0, np.ones((count, frame.tones), np.complex128), last=True))
-    senders = {node: make_sender(runs[node], outboxes[node]) for node in NODES}
-    receivers = {node: make_receiver(runs[node]) for node in NODES}
-    chunks = {node: [air.join(node)] for node in NODES}
+    senders = {node: make_sender(runs[node], outboxes[node]) for node in USUAL.nodes}
+    receivers = {node: make_receiver(runs[node]) for node in USUAL.nodes}
+    chunks = {node: [air.join(node)] for node in USUAL.nodes}
     for _ in range(count // frame.schedule.step):
         yield from chunks[NODE]
-        for node in NODES:
+        for node in USUAL.nodes:
             for event in (event for chunk in chunks[node] for event in receivers[node].push(chunk)):
                 if isinstance(event, Timing):
                     senders[node].order(event)
@@ -102,7 +105,7 @@ def estimator_speed(path: Path, frame: Frame) -> tuple[float, list[Estimates]]:
 
 def hackrf_speed() -> float:
     """Without a flowgraph, since a recording of a few rounds takes a gigabyte."""
-    frame = Frame("hackrf", lag=1).for_hardware()
+    frame = Frame("hackrf", lag=1, buffer=HACKRF_BUFFER)
     receiver, count, seconds, events = make_receiver(Run(NODE, frame, 0)), 44, 0.0, []
     for chunk in received(frame, count):
         start = time.process_time()

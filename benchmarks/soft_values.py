@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.gsk.core.arrays import Bits, Floats
-from gnuradio.gsk.core.ldpc import Code
+from gnuradio.gsk.core.ldpc.graph import Code
 from gnuradio.gsk.core.quantiser import cell_masses, equiprobable
 from gnuradio.gsk.core.ring import Ring
 from scipy.optimize import brentq
@@ -43,7 +43,7 @@ class Source(NamedTuple):
     entropy: float
 
     def listen(self, bits: Bits, rng: np.random.Generator) -> Floats:
-        """One listener's LLRs. Each points the wrong way as often as its size says."""
+        """One peer's LLRs. Each points the wrong way as often as its size says."""
         sizes = rng.choice(self.sizes, len(bits))
         return np.where(bits ^ (rng.random(len(bits)) < expit(-sizes)), -sizes, sizes)
 
@@ -63,10 +63,10 @@ class Outcome(NamedTuple):
     lost: bool
 
 
-def reconcile(code: Code, bits: Bits, listeners: list[Floats], entropy: float) -> Outcome:
-    """Discloses step after step until all listeners have the frame. A comparison stands in for the tag."""
+def reconcile(code: Code, bits: Bits, peers: list[Floats], entropy: float) -> Outcome:
+    """Discloses step after step until all peers have the frame. A comparison stands in for the tag."""
     parity, steps = code.parity(bits), code.steps[code.first_step(entropy) :]
-    waiting = [code.decoder(llrs) for llrs in listeners]
+    waiting = [code.decoder(llrs) for llrs in peers]
     for rounds, total in enumerate(steps, 1):
         waiting = [each for each in waiting if not np.array_equal(each.decode(parity[:total]), bits)]
         if not waiting:
@@ -74,7 +74,7 @@ def reconcile(code: Code, bits: Bits, listeners: list[Floats], entropy: float) -
     return Outcome(steps[-1], len(steps), True)
 
 
-def two_listeners(code: Code, origin: Source, frames: int) -> Floats:
+def two_peers(code: Code, origin: Source, frames: int) -> Floats:
     """The outcomes of seeded frames, of shape (frames, 3)."""
     rng = np.random.default_rng(1)
     outcomes = []

@@ -37,7 +37,7 @@ templates:
         gsk.key_sink(key_dir=${key_dir})
 
 documentation: |-
-    Stores each key durably, and then passes it on. gsk keys reads the folder. Between computers, give the \
+    Stores each key durably, and then passes it on. gsk keys reads the folder. In a new flowgraph, give the \
     Key Agreement or the Node the folder instead, so that a key survives a crash.
 
     Parameters

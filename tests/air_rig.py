@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 from front_end_rig import Record
-from gnuradio.gsk.core.batches import NODES, Estimates, HeardSums
+from gnuradio.gsk.core.batches import Estimates, HeardSums
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.flows import Outbox, Run
-from gnuradio.gsk.phy.front_end import make_air, make_receiver, make_sender
-from gnuradio.gsk.phy.impairments import MODELS
-from gnuradio.gsk.phy.modelled_air import ModelledAir
+from gnuradio.gsk.phy.models.modelled_air import ModelledAir
+from gnuradio.gsk.phy.parts import make_air, make_receiver, make_sender
 from gnuradio.gsk.phy.signals import Timing, promise
 
 
@@ -22,7 +22,7 @@ def lost_blocks(values):
 
 def steady_air(frame, channel, seed=1, **sizes):
     """Modelled radios that lose nothing by chance, so that every loss is one that the test caused."""
-    sizes = dataclasses.replace(MODELS[frame.radio], **{"late_rate": 0, "overflow_rate": 0, **sizes})
+    sizes = dataclasses.replace(frame.hardware.faults, **{"late_rate": 0, "overflow_rate": 0, **sizes})
     return ModelledAir(frame, channel, seed, sizes)
 
 
@@ -61,7 +61,9 @@ class AirRig:
     Without `tickets` the nodes take the air for a real radio, which waits for nobody.
     """
 
-    def __init__(self, frame, channel=None, blocks=0, air=None, tickets=True, record=Record, nodes=NODES):
+    def __init__(
+        self, frame, channel=None, blocks=0, air=None, tickets=True, record=Record, nodes=USUAL.nodes
+    ):
         self.frame, self._blocks, self._tickets, self._record = frame, blocks, tickets, record
         self.air = air or make_air(frame, channel, 1)
         self.sent = lambda node, burst: [burst]

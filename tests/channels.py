@@ -3,10 +3,9 @@
 from functools import partial
 
 import numpy as np
-from gnuradio.gsk.lab.symbol_air import measured
-from gnuradio.gsk.lab.trio import Stretch, Trio
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.lab.group import Group, Stretch, measured
 from gnuradio.gsk.protocol.epochs import Overheard
-from gnuradio.gsk.protocol.settings import Settings
 
 
 def rayleigh(rng, *shape):
@@ -25,16 +24,16 @@ def capacity(snr):
 def run_on(channels, snr_db=20.0, seed=0, eve=None, tap=lambda data: None, spoil=None, deaf=None, **settings):
     """`channels` are (blocks, link, tones) and `eve` (blocks, readings, tones). `spoil` edits estimates.
 
-    `deaf` maps a listener to the blocks of each epoch whose phase 4 it loses.
+    `deaf` maps a peer to the blocks of each epoch whose phase 4 it loses.
     """
     blocks, _, tones = channels.shape
     chosen = Settings(tones=tones, **settings).for_run(blocks)
     noise = 10 ** (-np.broadcast_to(snr_db, 3) / 10)
     rng = np.random.default_rng([seed, 2])
 
-    def with_losses(phase4, sender, listener, sent):
-        heard = phase4(sender, listener, sent)
-        heard.received[(deaf or {}).get(listener, [])] = np.nan
+    def with_losses(phase4, sender, peer, sent):
+        heard = phase4(sender, peer, sent)
+        heard.received[(deaf or {}).get(peer, [])] = np.nan
         return heard
 
     def epochs():
@@ -47,5 +46,5 @@ def run_on(channels, snr_db=20.0, seed=0, eve=None, tap=lambda data: None, spoil
             overheard = None if eve is None else Overheard(first, eve[rows], last)
             yield Stretch(stretch.estimates, partial(with_losses, stretch.phase4), overheard)
 
-    trio = Trio(chosen, "simulated", seed, overhears=eve is not None, keep_inspections=True, tap=tap)
-    return trio.run(epochs())
+    group = Group(chosen, "simulated", seed, overhears=eve is not None, keep_inspections=True, tap=tap)
+    return group.run(epochs())

@@ -17,3 +17,13 @@ def measured_traces():
     if not folder.is_dir():
         pytest.skip("the measured traces are not part of the project, and ../shared/data is absent")
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the slow suites")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]

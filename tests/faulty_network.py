@@ -1,4 +1,4 @@
-"""Three real members on small epochs, joined by a network that a seeded schedule abuses."""
+"""Three real sessions on small epochs, joined by a network that a seeded schedule abuses."""
 
 import hashlib
 import heapq
@@ -8,17 +8,16 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache
 
-from gnuradio.gsk.core.batches import NODES, peers_of
 from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.core.randomness import Randomness
-from gnuradio.gsk.lab.symbol_air import faded_epochs
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.lab.group import faded_epochs
+from gnuradio.gsk.phy.models.fading import Channel
 from gnuradio.gsk.protocol import stages, wire
-from gnuradio.gsk.protocol.machine import Machine, Notice, Outgoing
-from gnuradio.gsk.protocol.member import Member
-from gnuradio.gsk.protocol.outcome import Outcome
-from gnuradio.gsk.protocol.settings import Settings
-from gnuradio.gsk.protocol.settlement import MemoryVault
+from gnuradio.gsk.protocol.commit import MemoryVault
+from gnuradio.gsk.protocol.events import Notice, Outcome, Outgoing
+from gnuradio.gsk.protocol.session import Session
 
 SETTINGS = Settings(epoch_blocks=512, phase4="control", qam_bits=6)
 PATIENCE = 3
@@ -29,8 +28,8 @@ STEPS_PER_TICK = 100
 def levels(settings=SETTINGS):
     """Some epochs of each node's levels, made once. Schedules give them block numbers of their own."""
     stretches = faded_epochs(settings, Channel(35), 16 * settings.epoch_blocks, seed=1)
-    quantise = {node: stages.Quantising(settings, Randomness(1, node)) for node in NODES}
-    return [{node: quantise[node].add(each.estimates[node])[0] for node in NODES} for each in stretches]
+    quantise = {node: stages.Quantising(settings, Randomness(1, node)) for node in USUAL.nodes}
+    return [{node: quantise[node].add(each.estimates[node])[0] for node in USUAL.nodes} for each in stretches]
 
 
 def kind_of(data):
@@ -70,8 +69,8 @@ class Testbed:
     def __init__(self, seed=0, vaults=None, settings=None, enough=0):
         self.random = random.Random(seed)
         self.route = lambda sender, receiver, data: [1]
-        self.vaults = vaults or {node: Disk() for node in NODES}
-        self.members, self.released, self.events = {}, defaultdict(list), defaultdict(list)
+        self.vaults = vaults or {node: Disk() for node in USUAL.nodes}
+        self.sessions, self.released, self.events = {}, defaultdict(list), defaultdict(list)
         self.sent, self.counts = [], Counter()
         self.now = self.next_block = 0
         self._settings, self._enough = settings or {}, enough
@@ -79,19 +78,21 @@ class Testbed:
         self._under_way = []
         self._fed = 0
         self._opened = Counter()
-        for node in NODES:
+        for node in USUAL.nodes:
             self.restart(node)
         self.run(10)
 
     def restart(self, node):
         rng = Randomness(self.random.getrandbits(60))
-        machine = Machine(node, self._settings.get(node, SETTINGS), "simulated", rng, patience=PATIENCE)
-        self.members[node] = Member(machine, self.vaults[node], self._enough)
+        settings, vault = self._settings.get(node, SETTINGS), self.vaults[node]
+        self.sessions[node] = Session(
+            node, settings, "simulated", rng, vault=vault, enough=self._enough, patience=PATIENCE
+        )
         self.counts["starts"] += 1
-        self._watch_samples(node, machine)
-        self.act(node, Member.tick)
+        self._watch_samples(node, self.sessions[node])
+        self.act(node, Session.tick)
 
-    def feed(self, nodes=NODES):
+    def feed(self, nodes=USUAL.nodes):
         """Gives these nodes one more epoch of samples, and returns it for all three."""
         self._fed += 1
         # The noise figure, which nominal levels leave unused, marks the samples.
@@ -100,7 +101,7 @@ class Testbed:
             for node, each in levels()[self._fed % len(levels())].items()
         }
         for node in nodes:
-            self.act(node, Member.add, batches[node])
+            self.act(node, Session.add, batches[node])
         self.next_block += SETTINGS.epoch_blocks
         return batches
 
@@ -110,14 +111,14 @@ class Testbed:
             tick = (self.now // STEPS_PER_TICK + 1) * STEPS_PER_TICK
             while self._under_way and self._under_way[0][0] <= min(tick, end):
                 self.now, _, receiver, data = heapq.heappop(self._under_way)
-                self.act(receiver, Member.receive, data)
+                self.act(receiver, Session.receive, data)
             self.now = min(tick, end)
-            for node in NODES if self.now == tick else ():
-                self.act(node, Member.tick)
+            for node in USUAL.nodes if self.now == tick else ():
+                self.act(node, Session.tick)
 
     def act(self, node, method, *arguments):
         try:
-            events = method(self.members[node], *arguments)
+            events = method(self.sessions[node], *arguments)
         except Crash:
             self.counts["crashes at a write"] += 1
             self.restart(node)
@@ -138,7 +139,7 @@ class Testbed:
 
     def _broadcast(self, sender, data):
         self.sent.append((sender, data))
-        for receiver in peers_of(sender):
+        for receiver in USUAL.peers(sender):
             for delay in self.route(sender, receiver, data):
                 heapq.heappush(self._under_way, (self.now + delay, next(self._order), receiver, data))
 
@@ -147,8 +148,8 @@ class Testbed:
         assert key not in self.released[node], "a key was released twice"
         self.released[node].append(key)
 
-    def _watch_samples(self, node, machine):
-        script = machine._agreement.script
+    def _watch_samples(self, node, session):
+        script = session._script
 
         def watched(seat):
             mark = (node, hashlib.sha256(seat.epoch.own.noise.tobytes()).digest())
@@ -156,4 +157,4 @@ class Testbed:
             assert self._opened[mark] == 1, "samples served in two attempts"
             return script(seat)
 
-        machine._agreement.script = watched
+        session._script = watched

@@ -5,14 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 from gnuradio import gr
-from gnuradio.gsk.blocks import ports, radio_ports
-from gnuradio.gsk.blocks.channel_estimator import channel_estimator
-from gnuradio.gsk.blocks.front_end import connect_front_end
+from gnuradio.gsk.blocks import ports
 from gnuradio.gsk.blocks.guarded import MessageBlock
+from gnuradio.gsk.blocks.probing import channel_estimator, transmitter
 from gnuradio.gsk.blocks.three_node_channel import three_node_channel
-from gnuradio.gsk.blocks.transmitter import transmitter
-from gnuradio.gsk.core.batches import NODES, Estimates, HeardSums, SumSymbols, peers_of
-from gnuradio.gsk.phy.status import Status
+from gnuradio.gsk.core.batches import Estimates, HeardSums, SumSymbols
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.phy.rx.collector import Status
 
 
 def symbols_of(sender, first_block, blocks, tones):
@@ -30,7 +29,7 @@ class Record:
         self.statuses = []
 
     def link(self, peer, field="values"):
-        column = peers_of(self.node).index(peer)
+        column = USUAL.peers(self.node).index(peer)
         return np.concatenate([getattr(batch, field)[:, column] for batch in self.estimates])
 
     def sums(self, sender, field):
@@ -55,7 +54,7 @@ class KeySide(MessageBlock):
         self._changed = changed
         self._listen(ports.ESTIMATES, self._on_estimates, Estimates)
         self._listen(ports.HEARD, self._on_heard, HeardSums)
-        self._listen(radio_ports.STATUS, self._on_status, Status)
+        self._listen(ports.STATUS, self._on_status, Status)
 
     def _on_status(self, status):
         with self._changed:
@@ -82,17 +81,17 @@ class Rig:
         self._changed = threading.Condition()
         self.air = None if radios else three_node_channel(frame, channel, seed)
         self.transmitters, self.estimators, self._key_sides = {}, {}, {}
-        for node in NODES:
+        for node in USUAL.nodes:
             sender = self.transmitters[node] = transmitter(node, frame, blocks, window)
             estimator = self.estimators[node] = channel_estimator(node, frame, blocks)
             key_side = self._key_sides[node] = KeySide(node, self._changed)
             radio = radios[node] if radios else (self.air, node - 1)
             self.graph.connect(sender, radio)
             self.graph.connect(radio, estimator)
-            connect_front_end(self.graph, sender, estimator)
+            self.graph.msg_connect(estimator, ports.TIMING, sender, ports.TIMING)
             self.graph.msg_connect(estimator, ports.ESTIMATES, key_side, ports.ESTIMATES)
             self.graph.msg_connect(estimator, ports.HEARD, key_side, ports.HEARD)
-            self.graph.msg_connect(estimator, radio_ports.STATUS, key_side, radio_ports.STATUS)
+            self.graph.msg_connect(estimator, ports.STATUS, key_side, ports.STATUS)
             self.graph.msg_connect(key_side, ports.SYMBOLS, sender, ports.SYMBOLS)
         self.records = {node: key_side.record for node, key_side in self._key_sides.items()}
 

@@ -1,8 +1,10 @@
 """Three nodes' estimates of a made-up channel, and exports of them."""
 
 import numpy as np
-from gnuradio.gsk.core.batches import LINKS, NODES, Estimates, peers_of
-from gnuradio.gsk.store.recording import ExportWriter, Origin
+from gnuradio.gsk.core.batches import Estimates
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.formats.recordings.exports import ExportWriter
+from gnuradio.gsk.formats.recordings.spool import Origin
 
 
 def gaussian(rng, *shape):
@@ -12,8 +14,8 @@ def gaussian(rng, *shape):
 def estimates_of(gains, rng, snr_db=25, first_block=0):
     """By node, from (blocks, link, tones) gains."""
     noise, by_node = 10 ** (-snr_db / 10), {}
-    for node in NODES:
-        own = gains[:, [LINKS.index(tuple(sorted((node, peer)))) for peer in peers_of(node)]]
+    for node in USUAL.nodes:
+        own = gains[:, [USUAL.links.index(tuple(sorted((node, peer)))) for peer in USUAL.peers(node)]]
         values = own + np.sqrt(noise) * gaussian(rng, *own.shape)
         by_node[node] = Estimates(first_block, values, np.full(own.shape[:2], noise))
     return by_node

@@ -10,8 +10,8 @@ import zmq
 from gnuradio import gr, gsk
 from gnuradio.gsk.blocks import pmt_codec
 from gnuradio.gsk.blocks.guarded import MessageBlock
-from gnuradio.gsk.blocks.transport import MOST_QUEUED
 from gnuradio.gsk.core.errors import GskError, InputError
+from gnuradio.gsk.net.transport import MOST_QUEUED
 from gnuradio.gsk.protocol import wire
 from gnuradio.gsk.protocol.messages import Abort, Parity
 from testbed import DEADLINE, Testbed, wait_until
@@ -99,7 +99,7 @@ def test_a_message_reaches_both_peers_unchanged_though_they_start_later(bed):
         (lambda bed: keys_of(bed, "node1"), "whose key is not that of a peer"),
         (lambda bed: keys_of(bed, "node3"), "from node 3: it claims to come from node 2"),
     ],
-    ids=["none", "unknown", "the air's", "the listener's own", "another node's"],
+    ids=["none", "unknown", "the air's", "the peer's own", "another node's"],
 )
 def test_only_node_2s_credential_speaks_as_node_2(bed, caplog, credential, complaint):
     with running_link(bed, 1) as (_, inbox):

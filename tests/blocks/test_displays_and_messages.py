@@ -9,9 +9,9 @@ import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from gnuradio import gsk
 from gnuradio.gsk.blocks import pmt_codec
-from gnuradio.gsk.blocks.dashboard_feed import DashboardFeed
+from gnuradio.gsk.blocks.displays.feed import DashboardFeed
 from gnuradio.gsk.core.batches import Estimates
-from gnuradio.gsk.protocol.outcome import Outcome
+from gnuradio.gsk.protocol.events import Outcome
 from gnuradio.gsk.protocol.stages import DecodedSums
 
 OLD, NEW = (gsk.Key(f"{number:032x}", bytes([number]) * 32, "simulated") for number in (1, 2))
@@ -64,9 +64,9 @@ def test_no_altered_or_shortened_message_is_delivered_and_the_true_one_still_is(
     assert sent_bytes(reader, "plaintext") == [b"attack at dawn"]
 
 
-def test_a_listener_with_the_keys_id_but_other_bits_reads_nothing(caplog):
-    listener = give(give(tapped(gsk.decryptor()), "keys", FALSE), "ciphertext", *encrypted(b"secret"))
-    assert not listener.sent
+def test_a_peer_with_the_keys_id_but_other_bits_reads_nothing(caplog):
+    peer = give(give(tapped(gsk.decryptor()), "keys", FALSE), "ciphertext", *encrypted(b"secret"))
+    assert not peer.sent
     assert "another key" in caplog.text
 
 

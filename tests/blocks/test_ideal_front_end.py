@@ -4,11 +4,11 @@ import numpy as np
 import pmt
 import pytest
 from front_end_rig import Rig, symbols_of
-from gnuradio.gsk.blocks.transmitter import transmitter
-from gnuradio.gsk.core.batches import LINKS
+from gnuradio.gsk.blocks.probing import transmitter
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.frame import Frame
+from gnuradio.gsk.phy.models.fading import Channel
 
 
 def power(values):
@@ -21,7 +21,7 @@ def blocks_at(record):
 
 def test_each_link_is_reciprocal_with_the_noise_of_its_snr():
     records = Rig(Frame(), Channel(snr_db=(10, 20, 30)), blocks=5000).run()
-    for (one, other), noise in zip(LINKS, (0.1, 0.01, 0.001), strict=True):
+    for (one, other), noise in zip(USUAL.links, (0.1, 0.01, 0.001), strict=True):
         here, there = records[one].link(other), records[other].link(one)
         assert here.shape == (5000, 1)
         assert power(here) == pytest.approx(1 + noise, rel=0.06)
@@ -30,7 +30,7 @@ def test_each_link_is_reciprocal_with_the_noise_of_its_snr():
 
 
 @pytest.mark.parametrize(("lag", "facilitators"), [(0, (1,)), (0, (1, 2, 3)), (1, (1,)), (700, (1, 2, 3))])
-def test_listeners_hear_every_blocks_symbols_through_the_channel_they_are_given(lag, facilitators):
+def test_peers_hear_every_blocks_symbols_through_the_channel_they_are_given(lag, facilitators):
     frame = Frame(tones=2, lag=lag, facilitators=facilitators)
     records = Rig(frame, Channel(paths=2), blocks=1100).run()
     for sender in facilitators:
@@ -81,7 +81,7 @@ def test_numpy_scalars_serve_as_parameters():
         (lambda: Frame(radio="pluto"), "radio must be one of"),
         (lambda: Frame(radio="usrp"), "lag above 0"),
         (lambda: Frame(tones=1.5), "whole number"),
-        (lambda: Channel(snr_db=(1, 2)), "three links"),
+        (lambda: Channel(snr_db=(1, 2)), "3 links"),
         (lambda: Channel(snr_db=float("nan")), "snr_db must be a number"),
         (lambda: Channel(doppler=-1), "doppler"),
     ],

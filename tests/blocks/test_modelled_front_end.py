@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from air_rig import AirRig, lost_blocks, power
 from front_end_rig import Rig, symbols_of
-from gnuradio.gsk.phy.fading import Channel
 from gnuradio.gsk.phy.frame import Frame
+from gnuradio.gsk.phy.models.fading import Channel
 
 
 @pytest.mark.parametrize(("radio", "tones"), [("usrp", 4), ("hackrf", 1)])

@@ -7,14 +7,15 @@ import subprocess
 import sys
 
 import pytest
-from gnuradio.gsk.cli.config import Device, load_config, node_settings
 from gnuradio.gsk.cli.main import run
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.lab.symbol_air import faded_epochs
-from gnuradio.gsk.lab.trio import Trio
-from gnuradio.gsk.phy.fading import Channel
-from gnuradio.gsk.protocol.settings import RADIOS, Settings
-from gnuradio.gsk.store.addresses import Address, parse_address
+from gnuradio.gsk.core.radio_specs import RADIOS
+from gnuradio.gsk.core.radio_specs.base import Device
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.lab.group import Group, faded_epochs
+from gnuradio.gsk.net.addresses import Address, parse_address
+from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.runtime.config import load_config, node_settings
 from hypothesis import given
 from hypothesis import strategies as st
 from testbed import Testbed
@@ -98,15 +99,15 @@ def test_a_serial_and_a_frequency_make_a_real_radio_at_low_gain(tmp_path, radio,
     bed.edit("node1", "frequency = 0", "frequency = 915e6")
     config = load_config(bed.file("node1"))
     assert isinstance(config.radio, Device)
-    assert (config.source, config.radio.frequency, config.radio.options["tx_gain"]) == ("radio", 915e6, 10)
+    assert (config.source, config.radio.frequency, config.radio.tx_gain) == ("radio", 915e6, 10)
     assert (config.settings.spacing, config.settings.epoch_blocks) == (spacing, 2048 * spacing)
 
 
 def test_a_real_usrps_defaults_give_a_key_on_fading_at_a_walking_pace():
-    settings = node_settings({"radio": "usrp", "phase4": "control"}, hardware=True)
+    settings = node_settings({"radio": "usrp", "phase4": "control", "spacing": 0}, hardware=True)
     channel = Channel(25, doppler=3 * 4.656e-3)  # 1 m/s at 915 MHz is 3 Hz, and a block takes 4.656 ms
     epochs = faded_epochs(settings, channel, settings.epoch_blocks, seed=1)
-    assert Trio(settings, "simulated", 1).run(epochs).keys
+    assert Group(settings, "simulated", 1).run(epochs).keys
 
 
 @pytest.mark.parametrize(
@@ -129,10 +130,10 @@ def test_a_real_usrps_defaults_give_a_key_on_fading_at_a_walking_pace():
         ("# links = 2", 'code = "none.alist"', "there is no file"),
         ("# links = 2", "tones = 17", "tones must be from 1 to 16"),
         ("[settings]", "[setting]", r"Did you mean \[settings\]\?"),
-        ("version = 1", "version = 2\nnew = 1", "has version 2.*Upgrade"),
-        ("version = 1", "", "version is missing"),
+        ("version = 2", "version = 3\nnew = 1", "has version 3.*Upgrade"),
+        ("version = 2", "", "version is missing"),
         ("node = 1", "node = 4", "node must be from 1 to 3"),
-        ("addresses = [", 'addresses = ["a:1", ', "each of the three nodes"),
+        ("addresses = [", 'addresses = ["a:1", ', "each of the 3 nodes"),
         ('addresses = ["127.0.0.1', 'addresses = ["0.0.0.0', "that the others can reach"),
         ('addresses = ["127.0.0.1', 'addresses = ["127.0.0.256', "host:port"),
         ("# timeout = 15", "timeout = 0", "timeout must be from 3"),
@@ -189,6 +190,6 @@ def test_only_a_host_name_makes_a_node_listen_on_every_interface():
 def test_the_loader_needs_neither_gnu_radio_nor_zeromq(bed):
     script = (
         "import sys; sys.modules.update(dict.fromkeys(['gnuradio.gr', 'pmt', 'zmq']));"
-        "from gnuradio.gsk.cli.config import load_config; print(load_config(sys.argv[1]).node)"
+        "from gnuradio.gsk.runtime.config import load_config; print(load_config(sys.argv[1]).node)"
     )
     assert subprocess.check_output([sys.executable, "-c", script, bed.file("node3")], text=True) == "3\n"

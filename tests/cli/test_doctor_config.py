@@ -8,9 +8,8 @@ import pytest
 import SoapySDR
 import usrp_stand_in
 from gnuradio import uhd
-from gnuradio.gsk.cli import doctor, radio_checks
+from gnuradio.gsk.cli.doctor.findings import Answer
 from gnuradio.gsk.cli.main import run
-from gnuradio.gsk.cli.probes import Answer
 from testbed import Testbed
 
 
@@ -38,7 +37,7 @@ class Clinic:
 @pytest.fixture
 def clinic(tmp_path, capsys, monkeypatch):
     clinic = Clinic(tmp_path, capsys)
-    monkeypatch.setattr(doctor, "CHECKS", [])
+    monkeypatch.setattr("gnuradio.gsk.cli.doctor.command.CHECKS", [])
     monkeypatch.setattr(uhd, "usrp_source", clinic.usrp.usrp_source)
     monkeypatch.setattr(uhd, "usrp_sink", clinic.usrp.usrp_sink)
     monkeypatch.setattr(SoapySDR, "Device", hackrf_stand_in.Driver(clinic.hackrf).Device)
@@ -95,7 +94,7 @@ def test_each_fault_in_a_file_is_found_without_the_radio(clinic, old, new, statu
 def test_crystals_too_far_apart_for_the_sample_rate_are_foreseen(clinic):
     clinic.admit("usrp", "5.8e9")
     assert clinic.examine() == (0, "")
-    clinic.edit("# sample_rate = 0.0", "sample_rate = 5e5")
+    clinic.edit("# sample_rate = 0", "sample_rate = 5e5")
     assert "23,200 Hz apart" in clinic.examine()[1]
 
 
@@ -117,7 +116,10 @@ def test_a_missing_driver_and_a_missing_sigmf_are_named_with_their_packages(clin
     clinic.admit("hackrf")
     clinic.edit('# samples = ""', 'samples = "kept"')
     monkeypatch.setitem(sys.modules, "sigmf", None)
-    monkeypatch.setattr(radio_checks, "ask", lambda code: Answer(False, "", "No module named 'SoapySDR'"))
+    monkeypatch.setattr(
+        "gnuradio.gsk.cli.doctor.configuration.ask",
+        lambda code: Answer(False, "", "No module named 'SoapySDR'"),
+    )
     status, found = clinic.examine("--open-radio")
     assert (status, "soapysdr-module-hackrf" in found, "pip install sigmf" in found) == (1, True, True)
     assert not clinic.hackrf.settings

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from gnuradio.gsk.cli.keys import command
 from gnuradio.gsk.core.errors import InputError
 from gnuradio.gsk.core.keys import Key
-from gnuradio.gsk.store import KeyStore
+from gnuradio.gsk.store.key_store import KeyStore
 
 RADIO = Key("a" * 32, b"\xfb" * 32, "radio")
 SIMULATED = Key("b" * 32, b"\x01" * 32, "simulated")

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import usrp_stand_in
 from gnuradio import blocks
-from gnuradio.gsk.cli import linkcheck_run, service
-from gnuradio.gsk.cli.config import load_config
 from gnuradio.gsk.cli.linkcheck import summary
-from gnuradio.gsk.cli.linkcheck_run import check_links
 from gnuradio.gsk.cli.main import run
 from gnuradio.gsk.core.errors import GskError
+from gnuradio.gsk.runtime import service
+from gnuradio.gsk.runtime.config import load_config
+from gnuradio.gsk.runtime.linkcheck.flowgraph import check_links
 from testbed import GSK, NODES, Testbed
 
 
@@ -63,7 +63,7 @@ def test_on_a_usrp_node_1_sends_pilots_and_ends_without_peers(tmp_path):
 
 
 def test_a_radio_whose_samples_end_does_not_hang_the_check(tmp_path, monkeypatch):
-    monkeypatch.setattr(linkcheck_run, "_MOST_MISSED_TICKS", 1)
+    monkeypatch.setattr("gnuradio.gsk.runtime.linkcheck.flowgraph._MOST_MISSED_TICKS", 1)
     with pytest.raises(GskError, match="samples ended"):
         check_links(configured(tmp_path, "usrp"), None, 60, driver=usrp_stand_in.Driver())
 

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import usrp_stand_in
 from gnuradio import blocks
-from gnuradio.gsk.cli.config import load_config
-from gnuradio.gsk.cli.node_graph import build_node
-from gnuradio.gsk.cli.node_watch import Metrics, NodeWatch
 from gnuradio.gsk.core.errors import InputError
+from gnuradio.gsk.formats.metrics import Metrics
+from gnuradio.gsk.runtime.config import load_config
+from gnuradio.gsk.runtime.daemon import build_node
+from gnuradio.gsk.runtime.watch import NodeWatch
 from testbed import Testbed, wait_until
 
 

@@ -9,13 +9,15 @@ import usrp_stand_in
 from air_rig import AirRig, steady_air
 from gnuradio import blocks, gr, gsk
 from gnuradio.gsk.blocks import recorders
-from gnuradio.gsk.cli.config import load_config
 from gnuradio.gsk.cli.main import run
-from gnuradio.gsk.cli.node_graph import build_node
-from gnuradio.gsk.core.batches import NODES
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.formats.recordings.exports import read_export
+from gnuradio.gsk.formats.recordings.samples import Recording, RecordingWriter
+from gnuradio.gsk.formats.recordings.spool import Origin
 from gnuradio.gsk.lab.recorded import read_recorded
 from gnuradio.gsk.phy.signals import Chunk
-from gnuradio.gsk.store.recording import Origin, Recording, RecordingWriter, read_export
+from gnuradio.gsk.runtime.config import load_config
+from gnuradio.gsk.runtime.daemon import build_node
 from recorded_files import exported, one_run, part
 from stream_ends import Drain, Feed, running
 from testbed import Testbed, wait_until
@@ -40,7 +42,7 @@ def paths(tmp_path):
 
 def test_three_exports_in_any_order_give_three_equal_keys_marked_as_replayed(paths, tmp_path, capsys):
     status, report, _ = replay(capsys, paths[2], paths[0], paths[1], "--out", tmp_path / "keys")
-    (stored,) = {(tmp_path / f"keys/node{node}/keys.jsonl").read_text() for node in NODES}
+    (stored,) = {(tmp_path / f"keys/node{node}/keys.jsonl").read_text() for node in USUAL.nodes}
     key = json.loads(stored.splitlines()[0])
     assert (status, report["blocks"], key["source"]) == (0, 512, "replayed")
     assert gsk.replay(paths, seed=1).keys[0].material.hex() == key["key"]
@@ -58,7 +60,8 @@ def test_a_replayed_recording_gives_the_live_estimates_gaps_and_all(tmp_path, ra
     settings = gsk.Settings(radio=radio, phase4="control")
     frame = gsk.frame_for(settings)
     writers = {
-        node: RecordingWriter(tmp_path, Origin.of(node, settings, "simulated", 0), 500) for node in NODES
+        node: RecordingWriter(tmp_path, Origin.of(node, settings, "simulated", 0), 500)
+        for node in USUAL.nodes
     }
     air = steady_air(frame, gsk.Channel(30), overflow_rate=0.03)
     join = air.join
@@ -75,7 +78,7 @@ def test_a_replayed_recording_gives_the_live_estimates_gaps_and_all(tmp_path, ra
         writer.checkpoint()
     recorded = read_recorded(sorted(tmp_path.glob("*.sigmf-data"), reverse=True))
     (stretch,) = recorded.stretches
-    for node in NODES:
+    for node in USUAL.nodes:
         assert np.array_equal(stretch[node].values, live[node].estimates[0].values, equal_nan=True)
     assert 0 < np.isnan(stretch[2].values).mean() < 0.2
     assert f"node 2's recording, gaps: {live[2].statuses[-1].overflows}," in " ".join(recorded.notes)
@@ -84,7 +87,9 @@ def test_a_replayed_recording_gives_the_live_estimates_gaps_and_all(tmp_path, ra
 def test_the_blocks_record_a_flowgraph_and_samples_and_estimates_replay_to_the_same_key(tmp_path):
     frame = gsk.frame_for(SETTINGS)
     graph, air = gr.top_block(), gsk.three_node_channel(frame, gsk.Channel(25), seed=1)
-    nodes = {node: gsk.node(node, SETTINGS, seed=1, blocks=1024, timeout=0, paced=True) for node in NODES}
+    nodes = {
+        node: gsk.node(node, SETTINGS, seed=1, blocks=1024, timeout=0, paced=True) for node in USUAL.nodes
+    }
     for number, node in nodes.items():
         graph.connect(node, (air, number - 1), node)
         graph.connect((air, number - 1), gsk.sample_recorder(number, SETTINGS, tmp_path))
@@ -108,13 +113,13 @@ def test_after_node_1_restarts_its_file_finds_its_own_run_among_the_same_numbers
     runs = [one_run(seed, 768) for seed in range(3)]
     peers = {2: [each[2] for each in runs], 3: [runs[0][3], part(runs[1][3], 256), runs[2][3]]}
     (stretch,) = read_recorded(exports(tmp_path, {1: [runs[1][1]], **peers})).stretches
-    for node in NODES:
+    for node in USUAL.nodes:
         assert np.array_equal(stretch[node].values, runs[1][node].values[256:])
 
 
 def test_each_block_serves_once_when_all_numbers_start_again_or_jump(tmp_path, capsys):
     first, second = one_run(0, 700), one_run(1, 1024)
-    by_node = {node: [first[node], second[node]] for node in NODES}
+    by_node = {node: [first[node], second[node]] for node in USUAL.nodes}
     by_node[3][1:] = [part(second[3], 0, 256), part(second[3], 512)]
     status, report, err = replay(capsys, *exports(tmp_path, by_node))
     assert (status, report["blocks"]) == (0, 700 + 256 + 512)
@@ -149,7 +154,7 @@ def test_each_wrong_third_file_is_named_with_the_cause(paths, tmp_path, capsys):
 
 def test_a_wrong_count_of_files_and_an_output_over_an_input_are_refused(paths, capsys):
     for arguments, cause in (
-        (paths[:1], "each of the three nodes"),
+        (paths[:1], "each of the nodes"),
         (paths[:2], "got 2"),
         ([*paths, "--decimal", "comma"], "are for a trace"),
         ([*paths, "--dump", paths[1]], "would overwrite"),
@@ -160,11 +165,7 @@ def test_a_wrong_count_of_files_and_an_output_over_an_input_are_refused(paths, c
 
 def test_a_node_records_only_when_told_and_goes_on_sending_at_the_limit(tmp_path, caplog):
     bed = Testbed(tmp_path, "--radio", "usrp")
-    assert (
-        load_config(bed.file("node1")).record.samples
-        is load_config(bed.file("node1")).record.estimates
-        is None
-    )
+    assert load_config(bed.file("node1")).recordings == {}
     for old, new in {
         'serial = ""': 'serial = "31A7F2C"',
         "frequency = 0": "frequency = 915e6",

@@ -21,7 +21,7 @@ def bits():
 
 window.start()
 window.show()
-wait_for_label(r"all three nodes: [1-9]")
+wait_for_label(r"all nodes: [1-9]")
 wait_for_label("The last epoch")
 raw, *charges, secret = bits()
 assert raw - sum(charges) == secret > 0

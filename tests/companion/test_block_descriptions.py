@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import runpy
 import socket
 from contextlib import ExitStack
 
@@ -13,9 +14,8 @@ import yaml
 from gnuradio import gr, gsk
 from gnuradio.grc.core import Constants, schema_checker
 from gnuradio.grc.core.platform import Platform
-from gnuradio.gsk.blocks.dashboard_feed import DashboardFeed
+from gnuradio.gsk.blocks.displays.feed import DashboardFeed
 from gnuradio.gsk.cli.main import run
-from gnuradio.gsk.protocol import settings as choices
 from sandbox import CHECKOUT, stock_blocks_in_use
 
 FILES = {path.name.split(".")[0].removeprefix("gsk_"): path for path in (CHECKOUT / "grc").iterdir()}
@@ -143,17 +143,13 @@ def test_the_dashboard_shows_the_ports_of_its_feed():
     assert shown == message_ports(DashboardFeed(gsk.Settings()), "in")
 
 
-def test_the_settings_offer_every_choice():
-    offered = {
-        each["id"]: set(each.get("options", [])) - {"auto"} for each in described("settings")["parameters"]
-    }
-    assert offered["profile"] == set(choices.PROFILES)
-    assert offered["selection"] == set(choices.SELECTIONS)
-    assert offered["feature"] == set(choices.FEATURES)
-    assert offered["phase4"] == set(choices.PHASE4)
-    assert offered["quantiser"] == set(choices.QUANTISERS)
-    assert offered["conditioning"] == set(choices.CONDITIONINGS)
-    assert offered["radio"] == set(choices.RADIOS)
+def test_the_settings_block_and_the_manual_are_as_the_code_declares_them():
+    script = runpy.run_path(str(CHECKOUT / "scripts/generate.py"))
+    texts = script["generated"]()
+    assert [path.name for path, text in texts.items() if path.read_text() != text] == [], (
+        "run scripts/generate.py"
+    )
+    assert [name for name in script["parts"]() if f"generated: {name} " not in "".join(texts.values())] == []
 
 
 def test_on_a_radio_the_parts_take_the_real_frame_and_no_window(place):

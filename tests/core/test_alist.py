@@ -3,7 +3,8 @@ import contextlib
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.core.ldpc import ParityMatrix, parse_alist
+from gnuradio.gsk.core.ldpc.fixed import ParityMatrix
+from gnuradio.gsk.formats.alist import parse_alist
 from hypothesis import given
 from hypothesis import strategies as st
 

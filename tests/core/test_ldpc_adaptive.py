@@ -3,7 +3,7 @@ import hashlib
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.core.ldpc import MAX_ENTROPY, MAX_FRAME, adaptive_code
+from gnuradio.gsk.core.ldpc.adaptive import MAX_ENTROPY, MAX_FRAME, adaptive_code
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -26,7 +26,7 @@ def listen(rng, bits, entropy):
 
 
 def climb(length, estimate, entropy, seed):
-    """The parity bits and rounds that one listener needs."""
+    """The parity bits and rounds that one peer needs."""
     rng, code = np.random.default_rng(seed), adaptive_code(length, estimate)
     bits = rng.integers(0, 2, length, np.uint8)
     parity, decoder = code.parity(bits), code.decoder(listen(rng, bits, entropy))
@@ -50,7 +50,7 @@ def test_parity_is_linear_and_its_steps_rise_within_the_frame(length, entropy, s
 
 
 @given(lengths, entropies, st.floats(0, 1), seeds)
-def test_a_listener_who_knows_the_frame_accepts_any_prefix_of_its_parity(length, entropy, share, seed):
+def test_a_peer_who_knows_the_frame_accepts_any_prefix_of_its_parity(length, entropy, share, seed):
     code = adaptive_code(length, entropy)
     bits = np.random.default_rng(seed).integers(0, 2, length, np.uint8)
     total = code.steps[0] + int(share * (code.steps[-1] - code.steps[0]))

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.core.ldpc import ParityMatrix, fixed_code, paper_matrix
+from gnuradio.gsk.core.ldpc.fixed import ParityMatrix, fixed_code, paper_matrix
 from gnuradio.gsk.core.ldpc.graph import Graph, Layer, Propagation, Schedule, soft_values
 from hypothesis import given
 from hypothesis import strategies as st

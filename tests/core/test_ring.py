@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from gnuradio.gsk.core import consensus
 from gnuradio.gsk.core.errors import InputError
+from gnuradio.gsk.core.profiles import PROFILES
+from gnuradio.gsk.core.profiles.sealed import Sealed, public_case
 from gnuradio.gsk.core.quantiser import LOST, equiprobable, nearest_point
 from gnuradio.gsk.core.ring import Ring
-from gnuradio.gsk.core.rules import Rule, decide, public_case
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -72,10 +73,10 @@ def test_c_sum_gives_away_three_bits_in_four_under_the_printed_quantiser_only():
 @given(st.sampled_from(EVERY_M), st.integers(0, 31))
 def test_all_that_sealed_publishes_is_independent_of_the_key_bit(m, guard):
     ring = Ring(m)
-    rule = Rule(ring, 2, "sealed", "likelihood", guard % (consensus.widest_guard(ring, True) + 1))
+    rule = PROFILES["sealed"](ring, 2, "likelihood", guard % (Sealed(ring, 2, "", 0).widest_guard + 1))
     levels = all_pairs(ring)
     sets = rule.index_sets(levels)
-    chosen = decide(rule, sets, levels, np.random.default_rng(m).exponential(size=levels.shape))
+    chosen = rule.decide(sets, levels, np.random.default_rng(m).exponential(size=levels.shape))
     view = (public_case(sets, chosen) * ring.size + ring.add(*levels))[chosen != consensus.DROPPED]
     bits = consensus.chosen_bits(levels, chosen, ring)
     assert len(bits)
@@ -85,7 +86,7 @@ def test_all_that_sealed_publishes_is_independent_of_the_key_bit(m, guard):
 def test_the_papers_guard_drops_the_middle_and_sealed_drops_the_ends_too():
     levels = np.tile(np.arange(8), (2, 1))
     paper, fixed, sealed = (
-        Rule(Ring(6), 2, name, "strength", 1) for name in ("paper", "paper-fixed", "sealed")
+        PROFILES[name](Ring(6), 2, "strength", 1) for name in ("paper", "paper-fixed", "sealed")
     )
     assert np.flatnonzero(paper.index_sets(levels)[1]).tolist() == [0, 1, 2, 5, 6, 7]
     assert np.flatnonzero(sealed.index_sets(levels)[1]).tolist() == [1, 2, 5, 6]
@@ -93,5 +94,5 @@ def test_the_papers_guard_drops_the_middle_and_sealed_drops_the_ends_too():
 
 
 def test_selection_by_strength_takes_the_weaker_link():
-    rule, both = Rule(Ring(6), 2, "paper", "strength", 0), np.ones((2, 2), bool)
-    assert decide(rule, both, np.zeros((2, 2), int), np.array([[1.0, 9.0], [5.0, 2.0]])).tolist() == [0, 1]
+    rule, both = PROFILES["paper"](Ring(6), 2, "strength", 0), np.ones((2, 2), bool)
+    assert rule.decide(both, np.zeros((2, 2), int), np.array([[1.0, 9.0], [5.0, 2.0]])).tolist() == [0, 1]

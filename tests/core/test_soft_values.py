@@ -6,11 +6,20 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from gnuradio.gsk.core import consensus, paper_llr, phase4, soft
+from gnuradio.gsk.core import consensus, phase4
+from gnuradio.gsk.core.llr import (
+    bit_llrs,
+    decoding_llrs,
+    first_link_posterior,
+    joint_levels,
+    plane_entropies,
+    plane_llrs,
+    reciprocal_llrs,
+)
+from gnuradio.gsk.core.preprocessing.reciprocity import NoiseModel, fit_noise
+from gnuradio.gsk.core.profiles.sealed import Sealed
 from gnuradio.gsk.core.quantiser import LOST, equiprobable, nearest_point
-from gnuradio.gsk.core.reciprocity import NoiseModel, fit_noise
 from gnuradio.gsk.core.ring import Ring
-from gnuradio.gsk.core.rules import Rule, outcome_table
 
 RING = Ring(6)
 LEVELS = range(8)
@@ -53,7 +62,7 @@ def test_theorem_2_gives_the_decoding_nodes_llr(quantiser, guard):
                 (recovered + own) % 8, (x + own) % 8, 2.3
             )
         expected.append(math.log(chances[0] / chances[1]))
-    found = paper_llr.decoding_llrs(quantiser, *np.transpose(pairs), np.full(len(pairs), 2.3), guard)
+    found = decoding_llrs(quantiser, *np.transpose(pairs), np.full(len(pairs), 2.3), guard)
     assert found == pytest.approx(expected, abs=1e-8)
 
 
@@ -62,7 +71,7 @@ def test_the_reciprocal_nodes_llr_matches_counting(quantiser):
     first, second = np.random.default_rng(3).normal(size=(2, 1_000_000))
     theirs, ours = quantiser.levels(first), quantiser.levels(0.7 * first + math.sqrt(0.51) * second)
     expected = [math.log(np.sum(theirs[ours == y] < 3) / np.sum(theirs[ours == y] > 4)) for y in LEVELS]
-    found = paper_llr.reciprocal_llrs(quantiser, paper_llr.joint_levels(quantiser, 0.7), RING.levels, 1)
+    found = reciprocal_llrs(quantiser, joint_levels(quantiser, 0.7), RING.levels, 1)
     assert found == pytest.approx(expected, abs=0.1)
 
 
@@ -84,12 +93,12 @@ def test_beliefs_of_sealed_and_multilevel_match_a_sum_over_all_levels(quantiser,
     sums = likelihoods if on_air else decided
     tables = [joint(quantiser, *each, own_link) for each in zip(own, likelihoods, strict=True)]
 
-    posterior = soft.first_link_posterior(quantiser, own, own_link, sums)
+    posterior = first_link_posterior(quantiser, own, own_link, sums)
     assert posterior == pytest.approx(np.array([table.sum(axis=1) / table.sum() for table in tables]))
 
     # Case 6: only link 1 lies outside a guard of one level, so it is chosen.
-    outcomes = outcome_table(Rule(RING, 2, "sealed", "likelihood", 1), own_link)
-    llrs = soft.bit_llrs(quantiser, own, sums, np.full(8, 6), outcomes)
+    outcomes = Sealed(RING, 2, "likelihood", 1).outcome_table(own_link)
+    llrs = bit_llrs(quantiser, own, sums, np.full(8, 6), outcomes)
     for llr, table in zip(llrs, tables, strict=True):
         zero, one = (table[np.ix_([0, 3, 4, 7], upper)].sum() for upper in ([1, 2], [5, 6]))
         assert llr == pytest.approx(math.log(zero / one) if zero else 0)
@@ -97,7 +106,7 @@ def test_beliefs_of_sealed_and_multilevel_match_a_sum_over_all_levels(quantiser,
 
 def test_a_planes_llr_uses_the_planes_below_it():
     posterior = np.random.default_rng(5).dirichlet(np.ones(8), 2)
-    llrs = soft.plane_llrs(posterior, np.array([1, 0]), 1, np.array([1, 0]))
+    llrs = plane_llrs(posterior, np.array([1, 0]), 1, np.array([1, 0]))
     assert np.exp(llrs) == pytest.approx(
         [
             posterior[1, [1, 5]].sum() / posterior[1, [3, 7]].sum(),
@@ -108,11 +117,9 @@ def test_a_planes_llr_uses_the_planes_below_it():
 
 def test_the_planes_entropies_follow_the_chain_rule():
     two_apart = np.array([[0, 0.5, 0, 0.5, 0, 0, 0, 0]])
-    assert soft.plane_entropies(two_apart) == pytest.approx([0, 1, 0], abs=1e-6)
+    assert plane_entropies(two_apart) == pytest.approx([0, 1, 0], abs=1e-6)
     posterior = np.random.default_rng(6).dirichlet(np.ones(8), 50)
-    assert soft.plane_entropies(posterior).sum() == pytest.approx(
-        -(posterior * np.log2(posterior)).sum() / 50
-    )
+    assert plane_entropies(posterior).sum() == pytest.approx(-(posterior * np.log2(posterior)).sum() / 50)
 
 
 def test_map_decoding_weighs_the_prior_of_the_sum():

@@ -2,14 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from gnuradio.gsk.core import conditioning
-from gnuradio.gsk.core.entropy import SourceEstimator, joint_likeness
-from gnuradio.gsk.core.entropy.lags import Input
-from gnuradio.gsk.core.entropy.linear import Sources
+from gnuradio.gsk.core.entropy.linear import Input, Sources
+from gnuradio.gsk.core.entropy.source import SourceEstimator, joint_likeness
+from gnuradio.gsk.core.preprocessing import conditioning
+from gnuradio.gsk.core.preprocessing.stillness import fading_db, reading_powers
 from gnuradio.gsk.core.quantiser import equiprobable, nearest_point
 from gnuradio.gsk.core.randomness import Randomness
 from gnuradio.gsk.core.ring import Ring
-from gnuradio.gsk.core.stillness import fading_db, reading_powers
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats

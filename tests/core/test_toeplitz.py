@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.core.toeplitz import toeplitz_hash
+from gnuradio.gsk.core.privacy_amplification import toeplitz_hash
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -2,8 +2,8 @@ import shutil
 
 import numpy as np
 import pytest
-from gnuradio.gsk.cli import installation_checks, probes
-from gnuradio.gsk.cli.checkup import Finding, report
+from gnuradio.gsk.cli.doctor import installation
+from gnuradio.gsk.cli.doctor.findings import Finding, ask, report
 from sandbox import CHECKOUT, GSK, Sandbox, link_package, numpy2_venv, site_packages
 
 LAUNCH = ("-c", "from gnuradio.gsk.cli.launch import main; main()")
@@ -67,8 +67,8 @@ def test_blocks_of_another_installation_are_noticed(box, monkeypatch):
     for name, value in box.environment.items():
         monkeypatch.setenv(name, value)
     monkeypatch.setenv("GRC_BLOCKS_PATH", f"{CHECKOUT / 'grc'}:{other}")
-    monkeypatch.setattr(installation_checks, "ask", probes.ask.__wrapped__)
-    (finding,) = installation_checks.check_blocks()
+    monkeypatch.setattr("gnuradio.gsk.cli.doctor.installation.ask", ask.__wrapped__)
+    (finding,) = installation.check_blocks()
     assert finding.grade == "warning" and "another gr-gsk" in finding.fact
 
 

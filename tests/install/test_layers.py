@@ -5,11 +5,12 @@ import importlib.util
 from pathlib import Path
 
 import pytest
+from gnuradio.gsk.core.profiles import PROFILES
+from gnuradio.gsk.core.radio_specs import RADIOS
 from sandbox import CHECKOUT, Sandbox, link_package, numpy2_venv
 
 SOURCE = CHECKOUT / "python/gsk"
-LAYERS = ["core", "protocol", "phy", "store", "blocks", "radios", "lab", "cli"]
-PLAIN_LAYERS = LAYERS[:4]
+LAYERS = ["core", "protocol", "phy", "formats", "store", "net", "radios", "blocks", "runtime", "lab", "cli"]
 QUICK_TESTS = [
     "tests/install/without_gnuradio.py",
     "tests/core/test_ring.py",
@@ -44,10 +45,23 @@ def test_a_layer_imports_none_above_it(layer):
     assert [(path, name) for path, name in own if name.split(".")[2] not in allowed] == []
 
 
-@pytest.mark.parametrize("layer", PLAIN_LAYERS)
-def test_a_lower_layer_imports_neither_gnu_radio_nor_zeromq(layer):
+@pytest.mark.parametrize("layer", LAYERS[: LAYERS.index("blocks")])
+def test_a_lower_layer_imports_no_gnu_radio_and_only_those_with_sockets_zeromq(layer):
     foreign = {name.split(".")[0] for _, name in imports_in(layer) if not name.startswith("gnuradio.gsk.")}
-    assert not foreign & {"gnuradio", "pmt", "zmq"}
+    assert not foreign & {"gnuradio", "pmt"}
+    assert ("zmq" in foreign) == (layer in ("net", "radios"))
+
+
+def test_no_module_compares_with_the_name_of_a_radio_or_a_profile():
+    names = {*RADIOS, *PROFILES} - {"paper"}  # which is also the name of a code
+    tests = [
+        (path.name, ast.unparse(node))
+        for path in SOURCE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Compare | ast.Match)
+        if any(isinstance(part, ast.Constant) and part.value in names for part in ast.walk(node))
+    ]
+    assert tests == []
 
 
 @pytest.mark.timeout(900)

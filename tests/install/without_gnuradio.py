@@ -7,8 +7,7 @@ import pkgutil
 import numpy as np
 from gnuradio import gsk
 from gnuradio.gsk.cli.main import run
-from gnuradio.gsk.lab.symbol_air import faded_epochs
-from gnuradio.gsk.lab.trio import Trio
+from gnuradio.gsk.lab.group import Group, faded_epochs
 
 
 def test_this_python_has_numpy_2_and_neither_gnu_radio_nor_zeromq():
@@ -18,7 +17,7 @@ def test_this_python_has_numpy_2_and_neither_gnu_radio_nor_zeromq():
 
 def test_the_lower_layers_and_the_lab_import_but_for_the_flowgraphs():
     failed = set()
-    for layer in ("core", "protocol", "phy", "store", "lab"):
+    for layer in ("core", "protocol", "phy", "formats", "store", "lab"):
         package = importlib.import_module(f"gnuradio.gsk.{layer}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             try:
@@ -31,7 +30,7 @@ def test_the_lower_layers_and_the_lab_import_but_for_the_flowgraphs():
 def test_three_nodes_at_symbol_level_agree_on_keys():
     for settings in (gsk.Settings(), gsk.Settings("multilevel", links=3)):
         settings = settings.for_run(1024)
-        result = Trio(settings, "simulated", 1).run(faded_epochs(settings, gsk.Channel(20), 1024, 1))
+        result = Group(settings, "simulated", 1).run(faded_epochs(settings, gsk.Channel(20), 1024, 1))
         assert len(result.keys) >= 3
 
 

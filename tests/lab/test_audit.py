@@ -5,21 +5,21 @@ from dataclasses import replace
 import msgpack
 import numpy as np
 import pytest
-from gnuradio.gsk.core import consensus
-from gnuradio.gsk.core.entropy import Deficit, SourceEstimator
+from gnuradio.gsk.core import consensus, topology
+from gnuradio.gsk.core.entropy.source import Deficit, SourceEstimator
 from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.core.ledger import SyndromeParts
-from gnuradio.gsk.core.rules import Rule
-from gnuradio.gsk.lab.audit import audit, record_simulation, record_trace
+from gnuradio.gsk.core.profiles.sealed import Sealed
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.formats.traces.reader import read_trace
+from gnuradio.gsk.formats.traces.trace import Trace
 from gnuradio.gsk.lab.audit.key_tests import check_keys
 from gnuradio.gsk.lab.audit.propositions import check_propositions
+from gnuradio.gsk.lab.audit.recording import record_simulation, record_trace
 from gnuradio.gsk.lab.audit.scoring import Score, Total
-from gnuradio.gsk.lab.audit.verdict import Finding
+from gnuradio.gsk.lab.audit.verdict import Finding, audit
 from gnuradio.gsk.lab.replay import settings_for_trace
-from gnuradio.gsk.lab.traces import Trace, read_trace
-from gnuradio.gsk.phy.fading import Channel
-from gnuradio.gsk.protocol import stars
-from gnuradio.gsk.protocol.settings import Settings
+from gnuradio.gsk.phy.models.fading import Channel
 
 
 def recorded(blocks=2000, channel=None, eve=None, hidden=False, **settings):
@@ -90,7 +90,9 @@ def test_c_sum_alone_gives_away_half_the_bits_of_the_printed_quantiser():
 
 
 def test_a_flag_by_strength_in_sealed_is_caught(monkeypatch):
-    monkeypatch.setattr(Rule, "prefers_second", lambda rule, levels, snrs: consensus.prefer_by_strength(snrs))
+    monkeypatch.setattr(
+        Sealed, "prefers_second", lambda rule, levels, snrs: consensus.prefer_by_strength(snrs)
+    )
     result = audit(recorded(8000, qam_bits=6))
     assert result.ledger.secret > 0
     assert "table" in uncovered(result)
@@ -98,13 +100,13 @@ def test_a_flag_by_strength_in_sealed_is_caught(monkeypatch):
 
 def test_a_guard_on_one_boundary_in_sealed_is_caught(monkeypatch):
     monkeypatch.setattr(
-        Rule, "index_sets", lambda rule, levels: consensus.outside_guard(levels, rule.ring, 4)
+        Sealed, "index_sets", lambda rule, levels: consensus.outside_guard(levels, rule.ring, 4)
     )
     assert "table" in uncovered(audit(recorded()))
 
 
 def test_a_rotation_that_uses_a_sample_twice_is_caught(monkeypatch):
-    monkeypatch.setitem(stars.ROTATION, 2, stars.Star(2, 2, (0, 0)))
+    monkeypatch.setitem(topology.ROTATION, 2, (0, 0))
     result = audit(recorded(1200, profile="multilevel", links=3, phase4="control", qam_bits=6))
     assert "prediction" in uncovered(result)
     assert "table" not in uncovered(result)

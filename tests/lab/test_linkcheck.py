@@ -8,18 +8,20 @@ import numpy as np
 import pytest
 from air_rig import AirRig, steady_air
 from gnuradio.gsk.cli.linkcheck import summary
-from gnuradio.gsk.core.batches import NODES, Estimates, peers_of
+from gnuradio.gsk.core.batches import Estimates
 from gnuradio.gsk.core.randomness import Randomness
-from gnuradio.gsk.lab.linkcheck.exchange import Exchange, check_frame_for
-from gnuradio.gsk.lab.linkcheck.readings import MOST_BLOCKS, pack, unpack
-from gnuradio.gsk.lab.linkcheck.report import report_of
-from gnuradio.gsk.phy.fading import Channel
-from gnuradio.gsk.phy.framing import frame_for
-from gnuradio.gsk.phy.status import Status
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.phy.frame import frame_for
+from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.phy.rx.collector import Status
 from gnuradio.gsk.protocol import wire
-from gnuradio.gsk.protocol.machine import Machine, Outgoing, Peers
+from gnuradio.gsk.protocol.events import Outgoing, Peers
 from gnuradio.gsk.protocol.messages import Hello, Readings
-from gnuradio.gsk.protocol.settings import Settings
+from gnuradio.gsk.protocol.session import Session
+from gnuradio.gsk.runtime.linkcheck.advice import report_of
+from gnuradio.gsk.runtime.linkcheck.exchange import Exchange, check_frame_for
+from gnuradio.gsk.runtime.linkcheck.measures import MOST_BLOCKS, pack, unpack
 from recorded_files import estimates_of, gaussian, one_run, part
 
 USRP = Settings(radio="usrp", phase4="control")
@@ -27,7 +29,7 @@ BLOCK_SECONDS = 3 * 1552e-6
 
 
 class Checkers:
-    def __init__(self, settings=USRP, blocks=256, nodes=NODES):
+    def __init__(self, settings=USRP, blocks=256, nodes=USUAL.nodes):
         shared = settings.described() | {"source": "radio"}
         self.nodes = {node: Exchange(node, shared, settings.tones, blocks, 4, 6) for node in nodes}
         self.said, self.lose = [], lambda message: False
@@ -64,13 +66,13 @@ def status(node, blocks, **changes):
 
 def report(by_node, settings=USRP, at_node_2=(), hardware=True):
     blocks = len(by_node[1].values)
-    trio = Checkers(settings, blocks)
-    trio.tick()
-    for node, exchange in trio.nodes.items():
+    group = Checkers(settings, blocks)
+    group.tick()
+    for node, exchange in group.nodes.items():
         exchange.status = status(node, blocks, **dict(at_node_2 if node == 2 else ()))
-    trio.add(by_node)
-    trio.finish()
-    first, *others = (report_of(each, settings, hardware, "") for each in trio.nodes.values())
+    group.add(by_node)
+    group.finish()
+    first, *others = (report_of(each, settings, hardware, "") for each in group.nodes.values())
     assert all(other | {"node": 1} == first for other in others)
     return first
 
@@ -179,15 +181,15 @@ def test_a_link_that_the_settings_do_not_use_may_be_dead():
 
 
 def test_a_node_that_never_finds_node_1_still_gets_its_report_in_time():
-    trio, by_node = Checkers(), one_run(0, 256)
-    trio.tick()
+    group, by_node = Checkers(), one_run(0, 256)
+    group.tick()
     for node in (1, 2):
         by_node[node].values[:, 1] = np.nan
-    for node, exchange in trio.nodes.items():
+    for node, exchange in group.nodes.items():
         exchange.status = status(node, 256)
-    trio.add({node: by_node[node] for node in (1, 2)})
-    assert trio.finish() <= 6
-    result = report_of(trio.nodes[3], USRP, True, "")
+    group.add({node: by_node[node] for node in (1, 2)})
+    assert group.finish() <= 6
+    result = report_of(group.nodes[3], USRP, True, "")
     assert "node 3 heard 0% of node 1's pilots" in str(result["advice"])
     assert result["links"]["1-2"]["amplitude_reciprocity"] > 0.98
 
@@ -197,26 +199,28 @@ def test_a_radio_off_the_reference_is_told_so_and_not_to_raise_its_gain():
     frame = check_frame_for(frame_for(locked))
     air = steady_air(frame, Channel(25))
     air.ppm[2] = 2.0
-    records, trio = AirRig(frame, air=air).batches(1), Checkers(locked)
-    trio.tick()
-    for node, exchange in trio.nodes.items():
+    records, group = AirRig(frame, air=air).batches(1), Checkers(locked)
+    group.tick()
+    for node, exchange in group.nodes.items():
         exchange.status = records[node].statuses[-1]
-    trio.add({node: record.estimates[0] for node, record in records.items() if record.estimates})
-    trio.finish()
-    result = report_of(trio.nodes[1], locked, True, "")
+    group.add({node: record.estimates[0] for node, record in records.items() if record.estimates})
+    group.finish()
+    result = report_of(group.nodes[1], locked, True, "")
     (text,) = [each["text"] for each in result["advice"] if each["text"].startswith("node 2 heard")]
     assert "10 MHz" in text and "tx_gain" not in text
     assert result["links"]["1-3"]["phase_reciprocity"] > 0.99
 
 
 def test_nodes_that_join_late_and_lose_messages_compare_the_same_blocks():
-    trio, by_node, lost = Checkers(), one_run(0, 1024), iter([True] * 2)
-    trio.lose = lambda message: isinstance(message, Readings) and next(lost, False)
-    trio.tick()
+    group, by_node, lost = Checkers(), one_run(0, 1024), iter([True] * 2)
+    group.lose = lambda message: isinstance(message, Readings) and next(lost, False)
+    group.tick()
     for start in range(0, 1024, 128):
-        trio.add({node: part(by_node[node], start, start + 128) for node in NODES if start >= 128 * node})
-    trio.finish()
-    for exchange in trio.nodes.values():
+        group.add(
+            {node: part(by_node[node], start, start + 128) for node in USUAL.nodes if start >= 128 * node}
+        )
+    group.finish()
+    for exchange in group.nodes.values():
         for node, disclosed in exchange.disclosures.items():
             assert np.allclose(disclosed.estimates.values, by_node[node].values[384:640], atol=1e-6)
         assert exchange.is_complete
@@ -235,7 +239,7 @@ def test_without_the_third_node_nothing_is_disclosed_and_the_check_ends():
 
 
 def test_a_link_check_and_a_node_that_makes_keys_refuse_each_other():
-    pair, maker, events = Checkers(nodes=(1, 2)), Machine(3, USRP, "radio", Randomness(None)), []
+    pair, maker, events = Checkers(nodes=(1, 2)), Session(3, USRP, "radio", Randomness(None)), []
     for first in range(0, 1024, 256):
         events += maker.tick()
         for node, exchange in pair.nodes.items():
@@ -254,7 +258,7 @@ def test_a_link_check_and_a_node_that_makes_keys_refuse_each_other():
 def test_a_check_keeps_the_pace_of_making_keys_and_sends_no_sums(radio, phase4):
     frame = frame_for(Settings(radio=radio, phase4=phase4), hardware=True)
     assert check_frame_for(frame).schedule.period == frame.schedule.period
-    assert check_frame_for(frame).schedule.senders == NODES
+    assert check_frame_for(frame).schedule.senders == USUAL.nodes
 
 
 def test_on_the_air_a_node_that_makes_keys_measures_no_pilot_of_a_link_check():
@@ -264,7 +268,7 @@ def test_on_the_air_a_node_that_makes_keys_measures_no_pilot_of_a_link_check():
     records = rig.batches(1)
     assert records[3].estimates == []
     assert records[1].statuses[-1].heard.tolist() == [256, 0]
-    assert records[2].statuses[-1].heard[peers_of(2).index(1)] > 250
+    assert records[2].statuses[-1].heard[USUAL.peers(2).index(1)] > 250
 
 
 def test_the_longest_readings_fit_one_message_and_wrong_sizes_are_refused():
@@ -272,4 +276,4 @@ def test_the_longest_readings_fit_one_message_and_wrong_sizes_are_refused():
     assert wire.decode(wire.encode(wire.Envelope(1, message))).message == message
     for wrong in ({"values": b"123"}, {"noise": b""}, {"meters": b"1234"}, {"counts": (1,)}):
         with pytest.raises(wire.WireError):
-            unpack(replace(message, **wrong), 16)
+            unpack(replace(message, **wrong), 2, 16)

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.gsk.cli.main import run
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.formats.user_text import for_plot, for_spreadsheet
 from gnuradio.gsk.lab import figures
-from gnuradio.gsk.lab.audit import record_simulation
+from gnuradio.gsk.lab.audit.recording import record_simulation
 from gnuradio.gsk.lab.figures.rates import capacity
 from gnuradio.gsk.lab.plots.run_page import link_pictures
-from gnuradio.gsk.lab.sweep import METRICS, pools
-from gnuradio.gsk.lab.user_text import for_plot, for_spreadsheet
-from gnuradio.gsk.phy.fading import Channel
-from gnuradio.gsk.protocol.settings import Settings
+from gnuradio.gsk.lab.sweep import pools
+from gnuradio.gsk.lab.sweep.table import METRICS
+from gnuradio.gsk.phy.models.fading import Channel
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import cbook

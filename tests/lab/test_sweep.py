@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import GskError, InputError
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.formats.sweep_state import opened_state, stored_seed
+from gnuradio.gsk.lab.group import faded_epochs
 from gnuradio.gsk.lab.simulation import simulate_flowgraph
-from gnuradio.gsk.lab.sweep import METRICS, Plan, Point, local_pool, run_sweep, stored_seed
-from gnuradio.gsk.lab.sweep.state import opened_state
-from gnuradio.gsk.lab.sweep.table import estimate
-from gnuradio.gsk.lab.sweep.trial import run_trial
-from gnuradio.gsk.lab.symbol_air import faded_epochs
-from gnuradio.gsk.phy.fading import Channel
-from gnuradio.gsk.protocol.settings import Settings
+from gnuradio.gsk.lab.sweep.pools import local_pool
+from gnuradio.gsk.lab.sweep.table import METRICS, estimate, run_sweep
+from gnuradio.gsk.lab.sweep.trials import Plan, Point, run_trial
+from gnuradio.gsk.phy.models.fading import Channel
 from scipy import stats
 
 
@@ -160,7 +160,10 @@ def test_somebody_elses_csv_is_not_overwritten(tmp_path):
 
 
 def test_two_sweeps_cannot_share_a_folder(tmp_path):
-    with opened_state(tmp_path, plan_of(10)), pytest.raises(GskError, match="another sweep is running"):
+    with (
+        opened_state(tmp_path, plan_of(10).described(), METRICS),
+        pytest.raises(GskError, match="another sweep is running"),
+    ):
         run_sweep(plan_of(10), tmp_path, Dice())
 
 

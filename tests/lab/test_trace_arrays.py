@@ -6,7 +6,8 @@ import zlib
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.lab.traces import read_trace, trace
+from gnuradio.gsk.formats.traces import trace
+from gnuradio.gsk.formats.traces.reader import read_trace
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal

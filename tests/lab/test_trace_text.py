@@ -3,7 +3,8 @@ import tracemalloc
 import numpy as np
 import pytest
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.lab.traces import read_trace, text_table
+from gnuradio.gsk.formats.traces import text
+from gnuradio.gsk.formats.traces.reader import read_trace
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -250,7 +251,7 @@ def test_a_folder_a_missing_file_and_an_oversized_file_are_refused(tmp_path):
 
 
 def test_a_complex_cell_late_in_a_long_column_keeps_its_imaginary_part(read):
-    trace = read(HEADER + "1,1,1,1\n" * text_table._ROWS_AT_ONCE + "1j,1j,1j,1j\n")
+    trace = read(HEADER + "1,1,1,1\n" * text._ROWS_AT_ONCE + "1j,1j,1j,1j\n")
     assert_array_equal(table(trace)[-2:], [[1] * 4, [1j] * 4])
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.gsk.phy.fading import Channel, Fading
+from gnuradio.gsk.phy.models.fading import Channel, Fading
 from scipy import special
 
 

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import pytest
 from air_rig import AirRig, lost_blocks, power, steady_air
-from gnuradio.gsk.core.batches import LINKS, NODES
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.frame import Frame
+from gnuradio.gsk.phy.models.fading import Channel
 from gnuradio.gsk.phy.signals import Burst, Chunk
 
 BLOCKS = 96
@@ -33,12 +33,12 @@ def spoil(rig, node, blocks, change):
 
 def losses(records):
     """The lost blocks of each (listener, sender) that has any."""
-    pairs = [(one, other) for one in NODES for other in NODES if one != other]
+    pairs = [(one, other) for one in USUAL.nodes for other in USUAL.nodes if one != other]
     return {pair: lost for pair in pairs if (lost := lost_blocks(records[pair[0]].link(pair[1])))}
 
 
 def assert_reciprocal(records):
-    for one, other in LINKS:
+    for one, other in USUAL.links:
         here, there = np.abs(records[one].link(other)), np.abs(records[other].link(one))
         gain = np.nanmean(here * there) / np.nanmean(there**2 + 0 * here)
         assert power(here - gain * there) < 2 * 10**-2.5 * power(here)
@@ -107,7 +107,7 @@ def test_a_random_phase_per_radio_and_direction_is_one_constant_per_tone_on_a_sh
     """uhd#524"""
     records = rig_on(dataclasses.replace(LOCKED, tones=4), Channel(snr_db=25, paths=4), 256).run()
     phases = []
-    for one, other in LINKS:
+    for one, other in USUAL.links:
         here, there = records[one].link(other), records[other].link(one)
         turn = np.nanmean(here * there.conj(), axis=0) / np.nanmean(np.abs(there) ** 2, axis=0)
         assert power(here - turn * there) / power(here) == pytest.approx(2 * 10**-2.5, rel=0.25)
@@ -120,7 +120,7 @@ def test_crystals_40_ppm_off_with_dc_and_8_bits_lose_no_block(ppm):
     """gps-sdr-sim#290. Over this run the clocks part by more than a burst's guard."""
     frame = Frame("hackrf", tones=8, facilitators=())
     air = steady_air(frame, SHALLOW, dc_dbfs=-15)
-    air.ppm.update(zip(NODES, ppm, strict=True))
+    air.ppm.update(zip(USUAL.nodes, ppm, strict=True))
     records = AirRig(frame, blocks=BLOCKS, air=air).run()
     assert not losses(records)
     assert records[2].statuses[-1].offset_hz[0] == pytest.approx((ppm[0] - ppm[1]) * 2400, abs=1000)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from air_rig import AirRig, lost_blocks, power, steady_air
 from front_end_rig import Record
-from gnuradio.gsk.core.batches import LINKS, SumSymbols
+from gnuradio.gsk.core.batches import SumSymbols
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.frame import Frame
-from gnuradio.gsk.phy.front_end import make_air
+from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.phy.parts import make_air
 from gnuradio.gsk.phy.signals import Chunk
 
 MODELLED = ("usrp-locked", "usrp", "hackrf")
@@ -28,7 +29,7 @@ def ends(records, one, other):
 def test_amplitudes_agree_as_well_as_the_snr_that_was_asked_for_and_reported(radio, tones):
     records = AirRig(Frame(radio, tones, facilitators=()), Channel(snr_db=25, paths=tones), 256).run()
     measured, reported = [], []
-    for one, other in LINKS:
+    for one, other in USUAL.links:
         here, there = ends(records, one, other)
         # Each end adds half of its complex noise to the amplitude.
         measured.append(power(np.abs(here) - np.abs(there)))

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from air_rig import AirRig, power, steady_air
 from front_end_rig import Record, symbols_of
-from gnuradio.gsk.core.batches import LINKS, SumSymbols, peers_of
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.batches import SumSymbols
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.flows import Outbox, Run
 from gnuradio.gsk.phy.frame import Frame
-from gnuradio.gsk.phy.front_end import make_air
+from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.phy.parts import make_air
 from gnuradio.gsk.phy.signals import Timing
 
 CHANNEL = Channel(snr_db=25)
@@ -29,9 +30,9 @@ def assert_agreement(rig):
     """The last batch that all three have shows the same fading at both ends of each link."""
     latest = {node: {b.first_block: b for b in record.estimates[-2:]} for node, record in rig.records.items()}
     block = max(latest[1].keys() & latest[2].keys() & latest[3].keys())
-    for one, other in LINKS:
-        here = np.abs(latest[one][block].values[:, peers_of(one).index(other), 0])
-        there = np.abs(latest[other][block].values[:, peers_of(other).index(one), 0])
+    for one, other in USUAL.links:
+        here = np.abs(latest[one][block].values[:, USUAL.peers(one).index(other), 0])
+        there = np.abs(latest[other][block].values[:, USUAL.peers(other).index(one), 0])
         both = np.isfinite(here + there)
         assert both.mean() > 0.8
         assert np.corrcoef(here[both], there[both])[0, 1] > 0.97

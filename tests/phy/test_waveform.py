@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
-from gnuradio.gsk.phy import acquisition, header, waveform
+from gnuradio.gsk.core.radio_specs.hackrf import HACKRF_BUFFER
+from gnuradio.gsk.phy import header, waveform
 from gnuradio.gsk.phy.frame import Frame
+from gnuradio.gsk.phy.rx import acquisition
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -82,4 +84,6 @@ def test_a_usrps_bursts_have_400_us_of_lead_in_and_are_ordered_20_ms_ahead(sampl
 
 
 def test_a_real_hackrfs_round_takes_24_buffers():
-    assert Frame("hackrf", lag=1).for_hardware().schedule.period / 8e6 == pytest.approx(0.393, abs=0.001)
+    assert Frame("hackrf", lag=1, buffer=HACKRF_BUFFER).schedule.period / 8e6 == pytest.approx(
+        0.393, abs=0.001
+    )

@@ -3,8 +3,9 @@ import dataclasses
 import numpy as np
 import pytest
 from channels import independent, run_on
-from gnuradio.gsk.core.ldpc import ParityMatrix
-from gnuradio.gsk.protocol import messages, reconciliation, wire
+from gnuradio.gsk.core.ldpc.fixed import ParityMatrix
+from gnuradio.gsk.protocol import messages, wire
+from gnuradio.gsk.protocol.steps import reconciliation
 
 CHANNEL = independent(2000)
 VARIANTS = [
@@ -83,7 +84,7 @@ def test_in_sealed_only_node_1_speaks_in_the_consensus():
     assert [each.sender for each in of_kind(heard, messages.IndexSets | messages.Flags)] == [1, 1]
 
 
-def test_a_frame_that_one_listener_cannot_decode_is_dropped_by_all(monkeypatch):
+def test_a_frame_that_one_peer_cannot_decode_is_dropped_by_all(monkeypatch):
     take, spoiled = reconciliation._Frame.take, []
 
     def never_solved(frame, bits):
@@ -93,7 +94,7 @@ def test_a_frame_that_one_listener_cannot_decode_is_dropped_by_all(monkeypatch):
             spoiled.append(frame)
         frame.solved &= frame not in spoiled
 
-    monkeypatch.setattr("gnuradio.gsk.core.ldpc.MAX_FRAME", 1000)
+    monkeypatch.setattr("gnuradio.gsk.protocol.steps.reconciliation.MAX_FRAME", 1000)
     monkeypatch.setattr(reconciliation._Frame, "take", never_solved)
     run = run_on(CHANNEL, 30)
     outcome = run.outcomes[0]
@@ -172,8 +173,8 @@ def test_lost_sums_are_paid_for_in_parity_and_their_places_stay_private(settings
     assert lossy.secret_bits > 0.75 * whole.secret_bits
 
 
-def test_a_listener_that_hears_no_phase_4_is_the_reason_for_no_key():
-    assert "both listeners hear phase 4" in run_on(CHANNEL, deaf={3: slice(None)}).reason
+def test_a_peer_that_hears_no_phase_4_is_the_reason_for_no_key():
+    assert "both peers hear phase 4" in run_on(CHANNEL, deaf={3: slice(None)}).reason
 
 
 def test_phase_is_calibrated_where_it_is_steady_and_named_where_it_is_not():

@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import pytest
 from faulty_network import PATIENCE, STEPS_PER_TICK, Crash, Testbed, kind_of
-from gnuradio.gsk.core.batches import NODES
-from gnuradio.gsk.core.entropy import SourceEstimator
-from gnuradio.gsk.protocol import calibration, wire
+from gnuradio.gsk.core.entropy.source import SourceEstimator
+from gnuradio.gsk.core.topology import USUAL
+from gnuradio.gsk.protocol import wire
 from gnuradio.gsk.protocol.messages import Confirmation, Holdings
+from gnuradio.gsk.protocol.steps import calibration
 
 STALEST = PATIENCE + 2
 """Ticks by which a copy of a message can be late."""
@@ -33,10 +34,10 @@ def abuse(bed):
 
     set_faults(bed, route, may_crash)
     for _ in range(2):
-        bed.feed([node for node in NODES if draw.random() > 0.03])
+        bed.feed([node for node in USUAL.nodes if draw.random() > 0.03])
         bed.run(draw.randint(0, 16 * longest))
         if draw.random() < 0.3:
-            bed.restart(draw.choice(NODES))
+            bed.restart(draw.choice(USUAL.nodes))
         if draw.random() < 0.05:
             bed.next_block = 0
         bed.run(draw.randint(0, 2 * STEPS_PER_TICK))

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 from faulty_network import PATIENCE, SETTINGS, STEPS_PER_TICK, Crash, Testbed, kind_of
-from gnuradio.gsk.core.batches import NODES
 from gnuradio.gsk.core.keys import Key
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.protocol import wire
-from gnuradio.gsk.protocol.machine import Notice, Peers
-from gnuradio.gsk.protocol.member import Member
+from gnuradio.gsk.protocol.events import Notice, Peers
 from gnuradio.gsk.protocol.messages import Confirmation, Hello, Holdings, Open, Seeds
-from gnuradio.gsk.store import KeyStore
+from gnuradio.gsk.protocol.session import Session
+from gnuradio.gsk.store.key_store import KeyStore
 
 TIMEOUT = (PATIENCE + 2) * STEPS_PER_TICK
 
@@ -26,7 +26,7 @@ def all_released_the_same(bed):
 
 @pytest.fixture
 def stored(tmp_path):
-    return Testbed(vaults={node: KeyStore(tmp_path / str(node)) for node in NODES})
+    return Testbed(vaults={node: KeyStore(tmp_path / str(node)) for node in USUAL.nodes})
 
 
 def test_a_node_that_is_about_to_get_a_key_does_not_deny_it(stored):
@@ -60,7 +60,7 @@ def test_keys_that_all_had_stored_are_settled_after_all_three_restart(stored):
     one_epoch(stored)
     pending = stored.vaults[1].pending()
     stored.route = lambda sender, receiver, data: [1]
-    for node in NODES:
+    for node in USUAL.nodes:
         stored.restart(node)
     stored.run(50)
     assert all_released_the_same(stored)
@@ -95,9 +95,9 @@ def test_nodes_that_want_one_key_end_on_the_same_epoch_though_more_are_waiting()
     for _ in range(3):
         bed.feed()
     bed.run(200)
-    assert all(member.is_finished for member in bed.members.values())
+    assert all(member.is_finished for member in bed.sessions.values())
     assert all_released_the_same(bed)
-    assert [len(bed.outcomes(node)) for node in NODES] == [1, 1, 1]
+    assert [len(bed.outcomes(node)) for node in USUAL.nodes] == [1, 1, 1]
 
 
 def test_old_messages_replayed_amid_an_epoch_change_nothing():
@@ -110,7 +110,7 @@ def test_old_messages_replayed_amid_an_epoch_change_nothing():
         noisy.run(1)
         for sender, data in [each for each in noisy.sent if kind_of(each[1]) is not Holdings]:
             if wire.decode(data).attempt < 2:
-                noisy.act(sender % 3 + 1, Member.receive, data)
+                noisy.act(sender % 3 + 1, Session.receive, data)
     assert len(quiet.outcomes(1)) == 2
     assert noisy.released == quiet.released
     assert all_released_the_same(noisy)
@@ -123,7 +123,7 @@ def test_a_message_from_a_node_whose_turn_it_is_not_changes_nothing():
     noisy.feed()
     noisy.run(3)
     for wrong in ({"message": Seeds(b"", b"")}, {"message": Open(0, 1), "turn": 0, "attempt": 2}):
-        noisy.act(2, Member.receive, wire.encode(replace(seeds, sender=3, **wrong)))
+        noisy.act(2, Session.receive, wire.encode(replace(seeds, sender=3, **wrong)))
     noisy.run(47)
     assert noisy.released == quiet.released
     assert all_released_the_same(noisy)
@@ -137,12 +137,12 @@ def test_nodes_that_were_told_different_things_store_nothing():
             return [1]
         envelope = wire.decode(data)
         other = replace(envelope.message, extractor=envelope.message.extractor[::-1])
-        bed.act(3, Member.receive, wire.encode(replace(envelope, message=other)))
+        bed.act(3, Session.receive, wire.encode(replace(envelope, message=other)))
         return []
 
     bed.route = route
     one_epoch(bed)
-    assert all("told different things" in bed.outcomes(node)[0].reason for node in NODES)
+    assert all("told different things" in bed.outcomes(node)[0].reason for node in USUAL.nodes)
     assert not any(disk.pending() or disk.settled for disk in bed.vaults.values())
 
 
@@ -154,11 +154,11 @@ def test_a_node_with_other_settings_is_refused_by_name_and_no_epoch_opens():
     assert {kind_of(data) for _, data in bed.sent} == {Hello}
 
 
-def test_an_epoch_is_not_given_up_while_a_listener_still_waits_for_its_samples():
+def test_an_epoch_is_not_given_up_while_a_peer_still_waits_for_its_samples():
     bed = Testbed()
     late = bed.feed(nodes=[1, 3])
     bed.run(2 * TIMEOUT)
-    bed.act(2, Member.add, late[2])
+    bed.act(2, Session.add, late[2])
     bed.run(50)
     assert all_released_the_same(bed)
 
@@ -170,7 +170,7 @@ def test_the_first_epoch_after_the_block_numbers_begin_anew_is_not_lost():
     bed.next_block = 0
     late = bed.feed(nodes=[1, 2])
     bed.run(2 * STEPS_PER_TICK)
-    bed.act(3, Member.add, late[3])
+    bed.act(3, Session.add, late[3])
     bed.run(50)
     assert [(each.first_block, each.abandoned) for each in bed.outcomes(1)][2:] == [(0, False)]
 
@@ -190,14 +190,14 @@ def test_a_node_without_peers_holds_only_its_latest_epochs():
     bed.run(TIMEOUT)
     for _ in range(14):
         bed.feed(nodes=[1])
-    assert bed.members[1].machine.first_unfinished == 4 * SETTINGS.epoch_blocks
+    assert bed.sessions[1].first_unfinished == 4 * SETTINGS.epoch_blocks
     assert sum(isinstance(event, Notice) for event in bed.events[1]) == 4
 
 
 def test_a_pending_key_from_an_earlier_run_does_not_count_as_new(tmp_path):
-    stores = {node: KeyStore(tmp_path / str(node)) for node in NODES}
+    stores = {node: KeyStore(tmp_path / str(node)) for node in USUAL.nodes}
     for store in stores.values():
         store.add_pending([Key("ab" * 16, bytes(32), "simulated")])
     bed = Testbed(vaults=stores, enough=1)
     assert all_released_the_same(bed)
-    assert not any(member.is_finished for member in bed.members.values())
+    assert not any(member.is_finished for member in bed.sessions.values())

@@ -1,9 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from gnuradio import gsk
 from gnuradio.gsk import InputError, Settings
-from gnuradio.gsk.core.batches import Estimates
-from gnuradio.gsk.protocol import scales
-from gnuradio.gsk.protocol.cutter import Cutter
+from gnuradio.gsk.core import consensus
+from gnuradio.gsk.core.batches import Cutter, Estimates
+from gnuradio.gsk.core.profiles import PROFILES
+from gnuradio.gsk.core.profiles.sealed import Sealed
+from gnuradio.gsk.core.radio_specs import RADIOS
+from gnuradio.gsk.core.radio_specs.base import BURST
+from gnuradio.gsk.phy import waveform
+from gnuradio.gsk.protocol.dialogue import bound_code, bound_of
+from gnuradio.gsk.runtime.config import node_settings
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -64,4 +73,47 @@ def test_epochs_hold_every_block_once_and_in_its_place(first, sizes):
 
 @given(st.integers(1, 7 * 2 * 2**18))
 def test_a_published_bound_is_never_rounded_down(bits):
-    assert bits <= scales.bound_of(scales.bound_code(bits)) <= 1.016 * bits + 1
+    assert bits <= bound_of(bound_code(bits)) <= 1.016 * bits + 1
+
+
+@given(st.sampled_from(list(RADIOS)), st.sampled_from(list(RADIOS)), st.integers(1, 16), st.integers(0, 40))
+def test_a_copy_is_resolved_as_if_it_had_been_made_so(first, second, tones, spacing):
+    copy = Settings(radio=first, spacing=spacing).replace(radio=second).replace(tones=tones)
+    assert copy == Settings(radio=second, tones=tones, spacing=spacing)
+
+
+def test_a_copy_keeps_what_was_chosen_and_names_an_unknown_setting():
+    assert Settings(feature="iq", epoch_blocks=100).replace(radio="usrp").feature == "iq"
+    with pytest.raises(InputError, match="no setting radios"):
+        Settings().replace(radios="usrp")
+
+
+@pytest.mark.parametrize(("radio", "minutes"), [("usrp", 5), ("usrp-locked", 5), ("hackrf", 10)])
+def test_a_real_radios_epoch_takes_as_long_from_python_as_from_a_file(radio, minutes):
+    given = {"radio": radio, "phase4": "control", "spacing": 0}
+    settings = Settings(**given)
+    assert settings == node_settings(given, hardware=True)
+    assert round(settings.epoch_blocks * gsk.frame_for(settings, hardware=True).block_seconds / 60) == minutes
+
+
+def test_every_setting_is_an_option_and_a_slot_holds_the_longest_burst():
+    from gnuradio.gsk.cli.simulate import command
+
+    assert {*Settings.declared(), *gsk.Channel.declared()} <= {option.name for option in command.params}
+    assert waveform.LONGEST <= BURST
+
+
+def test_a_new_radio_and_a_new_profile_need_only_their_line_in_the_table(monkeypatch):
+    class Cautious(Sealed):
+        def index_sets(self, levels):
+            return consensus.boundary_margin(levels, self.ring) >= 4
+
+    monkeypatch.setitem(PROFILES, "cautious", Cautious)
+    monkeypatch.setitem(RADIOS, "lime", replace(RADIOS["usrp-locked"], title="LimeSDR", sample_rate=2e6))
+    for name, new in (("profile", "cautious"), ("radio", "lime")):  # as the import would have seen them
+        monkeypatch.setitem(vars(Settings.declared()[name]), "choices", (new,))
+    run = gsk.simulate(
+        Settings("cautious", radio="lime", phase4="control"), gsk.Channel(30), blocks=900, seed=1
+    )
+    assert run.keys
+    assert run.report()["raw_key_rate"] == pytest.approx(1 - 0.5**2, abs=0.05)

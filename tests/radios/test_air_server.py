@@ -7,12 +7,12 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
-from gnuradio.gsk.cli.config import load_config
+from gnuradio.gsk.net import air_wire
 from gnuradio.gsk.phy.frame import Frame
 from gnuradio.gsk.phy.signals import Burst, Chunk
 from gnuradio.gsk.protocol.wire import WireError
-from gnuradio.gsk.radios import air_wire
-from gnuradio.gsk.radios.air_server import AirServer
+from gnuradio.gsk.radios.simulated import AirServer
+from gnuradio.gsk.runtime.config import load_config
 from gnuradio.gsk.store.credentials import read_credential
 from hypothesis import given
 from hypothesis import strategies as st

@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 import SoapySDR
 from air_rig import Node, lost_blocks
-from gnuradio.gsk.core.batches import LINKS, NODES
+from gnuradio.gsk.blocks.hackrf_radio import hackrf_radio
 from gnuradio.gsk.core.errors import GskError, InputError
+from gnuradio.gsk.core.radio_specs.hackrf import HACKRF_BUFFER, HackRfDevice
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.frame import Frame
 from gnuradio.gsk.phy.signals import Burst
-from gnuradio.gsk.radios.hackrf import hackrf_radio
-from gnuradio.gsk.radios.hackrf_owner import HackRfOwner
+from gnuradio.gsk.radios.hackrf import HackRfOwner
 from hackrf_stand_in import RATE, RX, TX, Device, Driver
 from stream_ends import Drain, Feed, noise_burst, running
 
-FRAME = Frame("hackrf", facilitators=()).for_hardware()
+FRAME = Frame("hackrf", facilitators=(), buffer=HACKRF_BUFFER)
 BUFFER = 131_072
 SMALL = Frame("hackrf", lag=1, buffer=4096)
 
@@ -27,7 +28,7 @@ def radio(device, frame=FRAME, **settings):
 
 
 def owner_of(device, frame=SMALL):
-    return HackRfOwner(frame, "1", 915e6, 0, 32, Driver(device), device)
+    return HackRfOwner(frame, HackRfDevice("1", 915e6, 0, 32), Driver(device), device)
 
 
 def burst_at(device, buffers, samples):
@@ -202,7 +203,7 @@ class Room:
         self._noise = 0.004 * self._rng.standard_normal(2 * (buffer + 9999)).view(np.complex128) + 0.05
         self.devices = {
             node: Device(buffer, lambda *span, node=node: self._hear(node, *span), 99.0 * node, ppm)
-            for node, ppm in zip(NODES, (0, 80, -60), strict=True)
+            for node, ppm in zip(USUAL.nodes, (0, 80, -60), strict=True)
         }
 
     def fading(self, one, other, time):
@@ -225,10 +226,10 @@ class Room:
 
 def measure_room(frame, blocks):
     room = Room(frame.buffer)
-    owners = {node: owner_of(room.devices[node], frame) for node in NODES}
-    nodes = {node: Node(node, frame, blocks) for node in NODES}
+    owners = {node: owner_of(room.devices[node], frame) for node in USUAL.nodes}
+    nodes = {node: Node(node, frame, blocks) for node in USUAL.nodes}
     while not all(node.record.finished(frame) for node in nodes.values()):
-        node = min(NODES, key=lambda node: room.devices[node].now)
+        node = min(USUAL.nodes, key=lambda node: room.devices[node].now)
         assert room.devices[node].now < 1000 * frame.schedule.period
         if chunk := owners[node].step():
             owners[node].queue(nodes[node].hear(chunk))
@@ -237,7 +238,7 @@ def measure_room(frame, blocks):
 
 def test_three_hosts_with_their_own_clocks_take_turns_and_measure_the_same_fading():
     records = measure_room(Frame("hackrf", facilitators=(), buffer=2048), 64)
-    for one, other in LINKS:
+    for one, other in USUAL.links:
         here, there = np.abs(records[one].link(other)), np.abs(records[other].link(one))
         assert lost_blocks(here + there) == []
         assert np.corrcoef(here.T, there.T)[0, 1] > 0.98

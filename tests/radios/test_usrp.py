@@ -12,19 +12,17 @@ import usrp_stand_in
 from air_rig import AirRig, steady_air
 from front_end_rig import Rig
 from gnuradio import gr, uhd
-from gnuradio.gsk.blocks import radio_ports
-from gnuradio.gsk.blocks.channel_estimator import channel_estimator
-from gnuradio.gsk.blocks.front_end import connect_front_end
+from gnuradio.gsk.blocks import ports
 from gnuradio.gsk.blocks.guarded import MessageBlock
-from gnuradio.gsk.blocks.transmitter import transmitter
-from gnuradio.gsk.core.batches import NODES
+from gnuradio.gsk.blocks.probing import channel_estimator, transmitter
+from gnuradio.gsk.blocks.usrp_radio import usrp_radio
 from gnuradio.gsk.core.errors import GskError, InputError
-from gnuradio.gsk.phy import acquisition
-from gnuradio.gsk.phy.fading import Channel
+from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.frame import Frame
+from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.phy.rx import acquisition
+from gnuradio.gsk.phy.rx.collector import Status
 from gnuradio.gsk.phy.signals import Burst, Chunk
-from gnuradio.gsk.phy.status import Status
-from gnuradio.gsk.radios.usrp import usrp_radio
 from stream_ends import Drain, Feed, noise_burst, running
 from usrp_stand_in import Driver
 
@@ -82,7 +80,7 @@ def test_on_one_reference_the_radio_waits_for_its_locks_and_leaves_the_digital_m
         ({"serial": ""}, "serial must be"),
         ({"serial": "1,addr=x"}, "serial must be"),
         ({"tx_gain": 95}, "tx_gain of USRP 31A7F2C must be a number from 0 to 89.75"),
-        ({"frame": Frame()}, "usrp or usrp-locked"),
+        ({"frame": Frame()}, "usrp-locked or usrp"),
         ({"frame": Frame("usrp", lag=1, sample_rate=3e6)}, "such as 2909090.9"),
         ({"frame": LOCKED, "clock_source": "internal"}, "one reference"),
     ],
@@ -136,7 +134,7 @@ class Statuses(MessageBlock):
     def __init__(self):
         super().__init__("statuses")
         self.queue = queue.Queue()
-        self._listen(radio_ports.STATUS, self.queue.put, Status)
+        self._listen(ports.STATUS, self.queue.put, Status)
 
 
 def test_times_near_todays_unix_time_stay_sample_exact_and_late_bursts_and_overflows_are_counted():
@@ -148,13 +146,13 @@ def test_times_near_todays_unix_time_stay_sample_exact_and_late_bursts_and_overf
     driver = Driver(feed, now=first_pilot + 2 * period)
     sender, usrp, estimator = transmitter(1, frame, 1), radio(driver, frame), channel_estimator(1, frame, 1)
     graph, statuses = gr.top_block(), Statuses()
-    connect_front_end(graph, sender, estimator)
-    graph.msg_connect(usrp, radio_ports.LATE, estimator, radio_ports.LATE)
-    graph.msg_connect(estimator, radio_ports.STATUS, statuses, radio_ports.STATUS)
+    graph.msg_connect(estimator, ports.TIMING, sender, ports.TIMING)
+    graph.msg_connect(usrp, ports.LATE, estimator, ports.LATE)
+    graph.msg_connect(estimator, ports.STATUS, statuses, ports.STATUS)
     late = MessageBlock("late")
     reports = queue.Queue()
-    late._listen(radio_ports.LATE, reports.put)
-    graph.msg_connect(usrp, radio_ports.LATE, late, radio_ports.LATE)
+    late._listen(ports.LATE, reports.put)
+    graph.msg_connect(usrp, ports.LATE, late, ports.LATE)
     with running(sender, usrp, estimator, graph=graph):
         sent = driver.wait_for_bursts(10)[:10]
         assert [pmt.to_bool(reports.get(timeout=60)) for _ in range(2)] == [True, True]
@@ -177,13 +175,13 @@ def test_three_nodes_send_and_measure_through_usrp_blocks_what_they_do_without_t
     expected = reference.run()
     drivers = {
         node: Driver(Feed(1e6, [Chunk(heard[node][0].start - 1, np.zeros(1, np.complex64)), *heard[node]]))
-        for node in NODES
+        for node in USUAL.nodes
     }
-    with Rig(FRAME, blocks=32, radios={node: radio(drivers[node]) for node in NODES}) as rig:
+    with Rig(FRAME, blocks=32, radios={node: radio(drivers[node]) for node in USUAL.nodes}) as rig:
         assert rig.wait(lambda: all(record.finished(FRAME) for record in rig.records.values()))
-        for node in NODES:
+        for node in USUAL.nodes:
             bursts = drivers[node].wait_for_bursts(len(sent[node]))
             assert [start for start, _ in bursts] == [burst.start for burst in sent[node]]
             assert np.array_equal(bursts[-1][1], sent[node][-1].samples)
-    for node in NODES:
+    for node in USUAL.nodes:
         assert np.array_equal(rig.records[node].estimates[0].values, expected[node].estimates[0].values)

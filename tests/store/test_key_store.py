@@ -10,7 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from gnuradio.gsk.core.errors import GskError, InputError
 from gnuradio.gsk.core.keys import Key
-from gnuradio.gsk.store import KeyStore, NoKeyError, files, records
+from gnuradio.gsk.formats import files
+from gnuradio.gsk.store import records
+from gnuradio.gsk.store.key_store import KeyStore, NoKeyError
 
 
 def key(number):
@@ -72,7 +74,7 @@ def test_only_settled_keys_are_handed_out(store, key_file):
     store.discard(ids(2, 1))
     assert store.take() == key(3)
     assert states(store) == [(3, "taken"), (1, "available"), (4, "pending")]
-    assert [store.holds(key_id) for key_id in [*ids(1, 2, 3, 4), "junk"]] == [True, False, True, True, False]
+    assert store.held([*ids(1, 2, 3, 4), "junk"]) == set(ids(1, 3, 4))
     assert key(2).material.hex() not in (store.folder / "pending.jsonl").read_text()
 
 
@@ -97,7 +99,7 @@ def test_one_id_never_names_two_keys(store, first, second):
     for clash in (1, 2):
         with pytest.raises(GskError, match="already names another key"):
             second(store, [key(2), Key(*ids(clash), bytes(32), "radio")])
-    assert not store.holds(*ids(2))
+    assert not store.held(ids(2))
 
 
 def test_a_malformed_key_is_not_written(store, key_file):
@@ -108,7 +110,7 @@ def test_a_malformed_key_is_not_written(store, key_file):
 
 TAKER = """
 import sys
-from gnuradio.gsk.store import KeyStore
+from gnuradio.gsk.store.key_store import KeyStore
 print(flush=True)
 sys.stdin.readline()
 for _ in range(20):
@@ -277,7 +279,7 @@ def test_a_large_store_is_neither_rescanned_nor_held_in_memory(store, monkeypatc
     tracemalloc.start()
     store.add_pending(keys(4000))
     store.settle(ids(4000))
-    assert store.holds(*ids(2000))
+    assert store.held(ids(2000))
     assert [store.take(), store.take(*ids(4000))] == keys(0, 4000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

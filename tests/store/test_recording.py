@@ -13,9 +13,12 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio.gsk.core.errors import GskError, InputError
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.formats.recordings import spool
+from gnuradio.gsk.formats.recordings.exports import ExportWriter, read_export
+from gnuradio.gsk.formats.recordings.samples import Recording, RecordingWriter
+from gnuradio.gsk.formats.recordings.spool import Origin
 from gnuradio.gsk.phy.signals import Chunk
-from gnuradio.gsk.protocol.settings import Settings
-from gnuradio.gsk.store.recording import ExportWriter, Origin, Recording, RecordingWriter, read_export, spool
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from recorded_files import exported, one_run
@@ -132,8 +135,9 @@ WRITE_FOR_EVER = """
 import itertools, sys, numpy as np
 from gnuradio.gsk.core.batches import Estimates
 from gnuradio.gsk.phy.signals import Chunk
-from gnuradio.gsk.protocol.settings import Settings
-from gnuradio.gsk.store.recording import *
+from gnuradio.gsk.core.settings import Settings
+from gnuradio.gsk.formats.recordings.exports import *
+from gnuradio.gsk.formats.recordings.samples import *
 origin = Origin.of(1, Settings(), "simulated", 0)
 recorder, exporter = RecordingWriter(sys.argv[1], origin, 100), ExportWriter(sys.argv[1], origin, 100)
 for n in itertools.count():

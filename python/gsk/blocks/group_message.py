@@ -59,7 +59,7 @@ class encryptor(MessageBlock):
         while self._key and self._waiting:
             header = _VERSION + bytes.fromhex(self._key.key_id) + os.urandom(_NONCE.stop - _NONCE.start)
             body = AESGCM(self._key.material).encrypt(header[_NONCE], self._waiting.popleft(), header)
-            self.message_port_pub(pmt.intern(CIPHERTEXT), pmt_codec.to_pdu(header + body))
+            self._publish_bytes(CIPHERTEXT, header + body)
 
 
 class decryptor(MessageBlock):
@@ -101,7 +101,7 @@ class decryptor(MessageBlock):
         except InvalidTag:
             self._drop("it was altered, or made with another key")
             return
-        self.message_port_pub(pmt.intern(PLAINTEXT), pmt_codec.to_pdu(plaintext))
+        self._publish_bytes(PLAINTEXT, plaintext)
 
     def _drop(self, cause: str) -> None:
         _log.warning("%s dropped a message: %s", self.alias(), cause)

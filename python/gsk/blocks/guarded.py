@@ -62,6 +62,13 @@ class Guarded:
     def _publish(self, port: str, record: Any) -> None:
         self.message_port_pub(pmt.intern(port), pmt_codec.encode(record))
 
+    def _publish_bytes(self, port: str, data: bytes) -> None:
+        self.message_port_pub(pmt.intern(port), pmt_codec.to_pdu(data))
+
+    def _post_to(self, port: str) -> None:
+        """Has the block's own thread run that port's handler."""
+        self.to_basic_block()._post(pmt.intern(port), pmt.PMT_T)
+
     def _attempt(self, step: Callable[[], int | None]) -> int:
         """Run a handler's or `work()`'s body. After a failure nothing runs, and the result is WORK_DONE."""
         if self._failure is None:
@@ -86,3 +93,17 @@ class MessageBlock(Guarded, gr.basic_block):
     def __init__(self, name: str, *outputs: str) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
         self._guard(*outputs)
+
+
+class Networked(Guarded):
+    """Mixin for a block whose sockets are served while the flowgraph runs."""
+
+    _worker: Any
+
+    def start(self) -> bool:
+        self._worker.start(self._attempt)
+        return True
+
+    def stop(self) -> bool:
+        self._worker.stop()
+        return True

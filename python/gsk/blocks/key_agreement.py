@@ -1,4 +1,4 @@
-"""The block around a node's state machine."""
+"""The block around a node's session, and the block that stores keys."""
 
 import logging
 import threading
@@ -8,17 +8,14 @@ from typing import Any
 
 import pmt
 
-from ..core.batches import NODES
-from ..core.checks import whole
+from ..core.errors import whole
 from ..core.keys import Key
 from ..core.randomness import Randomness
-from ..protocol.machine import MACHINE_STREAM, PATIENCE, Event, Machine, Notice, Outgoing, Peers
-from ..protocol.member import Member
-from ..protocol.outcome import Inspection, Outcome
-from ..protocol.settings import Settings
-from ..protocol.settlement import MemoryVault, Vault
+from ..core.settings import Settings, checked
+from ..protocol.events import Event, Inspection, Notice, Outcome, Outgoing, Peers
+from ..protocol.session import PATIENCE, SESSION_STREAM, Session
 from ..protocol.stages import DecodedSums, Quantised
-from ..store import KeyStore
+from ..store.key_store import KeyStore
 from . import pmt_codec, ports
 from .guarded import MessageBlock
 
@@ -29,20 +26,17 @@ _log = logging.getLogger("gsk")
 
 
 class key_agreement(MessageBlock):
-    """Takes one node from its levels to keys: consensus, reconciliation, ledger, confirmation, extraction.
+    """From levels to keys: consensus, reconciliation, confirmation, privacy amplification.
 
-    Messages in: `levels`, `sums`, and `control_in` from both peers. Messages out: `control_out` for both
+    Messages in: `levels`, `sums`, and `control_in` from all peers. Messages out: `control_out` for both
     peers, `keys`, a `report` for each epoch, `peers` when that changes, and `done` for the transmitter.
-    A key leaves only once all three nodes are known to hold it.
+    A key leaves only once all nodes are known to hold it.
 
     Args:
-        node: 1, 2 or 3.
-        settings: those of all three nodes.
         source: "radio", "simulated" or "replayed". It is stored with each key.
-        seed: for simulation only. None takes the randomness from the operating system.
         timeout: seconds of silence after which an epoch is abandoned. 0 waits for ever, which suits
             three nodes in one flowgraph.
-        shared: further values by name that the three nodes must have in common, such as the frequency.
+        shared: further values by name that the nodes must have in common, such as the frequency.
         inspect: also send the node's private levels on `inspection`. Refused on a radio.
         key_dir: the folder of `keys.jsonl`, where a key is stored before the peers hear that it is held.
             With an empty name it is held in memory, and a crash can lose a key that the peers hand out.
@@ -62,11 +56,18 @@ class key_agreement(MessageBlock):
         keys: int = 0,
     ) -> None:
         self._timeout = whole("timeout", timeout, 0, 3600)
-        rng = Randomness(seed, whole("node", node, 1, len(NODES)), MACHINE_STREAM)
-        self._machine = Machine(
-            node, settings, source, rng, shared=shared, patience=self._timeout or PATIENCE, inspect=inspect
+        rng = Randomness(seed, checked(settings).topology.node(node), SESSION_STREAM)
+        self._session = Session(
+            node,
+            settings,
+            source,
+            rng,
+            vault=_store_in(key_dir),
+            enough=whole("keys", keys, 0),
+            shared=shared,
+            patience=self._timeout or PATIENCE,
+            inspect=inspect,
         )
-        self._member = Member(self._machine, _vault(key_dir), whole("keys", keys, 0))
         self.finished = threading.Event()
         """Set once the number of `keys` asked for has been settled and sent out."""
         self._done = -1
@@ -97,38 +98,56 @@ class key_agreement(MessageBlock):
 
     def _post_tick(self) -> None:
         self._ticked.clear()
-        self.to_basic_block()._post(pmt.intern(_TICK), pmt.PMT_T)
+        self._post_to(_TICK)
 
     def _tick(self, _: Any) -> None:
-        self._emit(self._member.tick())
+        self._emit(self._session.tick())
         self._ticked.set()
 
     def _add(self, batch: Quantised | DecodedSums) -> None:
-        self._emit(self._member.add(batch))
+        self._emit(self._session.add(batch))
 
     def _receive(self, message: Any) -> None:
-        self._emit(self._member.receive(pmt_codec.from_pdu(message)))
+        self._emit(self._session.receive(pmt_codec.from_pdu(message)))
 
     def _emit(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Outgoing):
-                self.message_port_pub(pmt.intern(ports.CONTROL_OUT), pmt_codec.to_pdu(event.data))
+                self._publish_bytes(ports.CONTROL_OUT, event.data)
             elif isinstance(event, Notice):
                 _log.warning("%s", event.text)
             else:
                 if isinstance(event, Peers) and event.refusal:
                     _log.error("%s", event.refusal)
                 self._publish(_PORTS[type(event)], event)
-        if self._done != self._machine.first_unfinished:
-            self._done = self._machine.first_unfinished
+        if self._done != self._session.first_unfinished:
+            self._done = self._session.first_unfinished
             self.message_port_pub(pmt.intern(ports.DONE), pmt.from_long(self._done))
-        if self._member.is_finished:
+        if self._session.is_finished:
             self.finished.set()
 
 
-def _vault(key_dir: str | Path) -> Vault:
+def _store_in(key_dir: str | Path) -> KeyStore | None:
     if not key_dir:
-        return MemoryVault()
+        return None
     store = KeyStore(Path(key_dir))
     store.check_writable()
     return store
+
+
+class key_sink(MessageBlock):
+    """Stores each key durably, and then passes it on. `keys` in, `keys` out.
+
+    Args:
+        key_dir: the folder of `keys.jsonl`. With an empty name, keys are only passed on.
+    """
+
+    def __init__(self, key_dir: str | Path = "") -> None:
+        self._store = _store_in(key_dir)
+        super().__init__("gsk_key_sink", ports.KEYS)
+        self._listen(ports.KEYS, self._keep, Key)
+
+    def _keep(self, key: Key) -> None:
+        if self._store:
+            self._store.add([key])
+        self._publish(ports.KEYS, key)

@@ -6,37 +6,26 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..phy.framing import frame_for, window_for
-from ..protocol.machine import PATIENCE
-from ..protocol.settings import Settings
-from . import ports, radio_ports
-from .channel_estimator import channel_estimator
-from .front_end import connect_front_end
+from ..core.settings import Settings
+from ..phy.frame import frame_for, window_for
+from ..protocol.session import PATIENCE
+from . import ports
 from .guarded import Guarded
 from .key_agreement import key_agreement
+from .probing import channel_estimator, transmitter
 from .stages import map_decoder, ring_quantiser, sum_encoder
-from .transmitter import transmitter
 
 
 class node(gr.hier_block2):
     """Everything between a radio and the keys. The input takes received samples, the output gives bursts.
 
-    Messages in: `control_in` from both peers, and optionally `late` from a USRP. Messages out: `control_out`
-    for both peers, settled `keys`, `report`, `peers`, `status`, `error`, and for displays `estimates` and
+    Messages in: `control_in` from all peers, and optionally `late` from a USRP. Messages out: `control_out`
+    for all peers, settled `keys`, `report`, `peers`, `status`, `error`, and for displays `estimates` and
     `sums`.
 
     Args:
-        node: 1, 2 or 3.
-        settings: those of all three nodes.
         source: "radio" behind a real radio, "simulated" behind the simulated air. It is stored with each key.
-        key_dir: the folder of `keys.jsonl`. With an empty name, keys leave on the port only.
-        seed: for simulation only. None takes the randomness from the operating system.
-        blocks: the length of the run, or 0 for an endless one.
-        timeout: seconds of silence after which an epoch is abandoned. 0 waits for ever, which suits
-            three nodes in one flowgraph.
-        shared: further values by name that the three nodes must have in common, such as the frequency.
-        inspect: also send the node's private levels on `inspection`. Refused on a radio.
-        keys: rest after the epoch that brings this many new keys. 0 goes on for ever.
+        key_dir, timeout, shared, inspect, keys: as for `key_agreement`.
         paced: the simulated air keeps its own pace, as `gsk air` does. Otherwise the node holds it back.
     """
 
@@ -68,34 +57,25 @@ class node(gr.hier_block2):
         gr.hier_block2.__init__(self, "gsk_node", stream, stream)
         self.connect(self, estimator)
         self.connect(sender, self)
-        connect_front_end(self, sender, estimator)
-        for origin, port, target in (
-            (estimator, ports.ESTIMATES, quantiser),
-            (estimator, ports.HEARD, decoder),
-            (quantiser, ports.LEVELS, agreement),
-            (decoder, ports.SUMS, agreement),
-            (encoder, ports.SYMBOLS, sender),
-            (agreement, ports.DONE, sender),
-        ):
-            self.msg_connect(origin, port, target, port)
-        if settings.airs_sums(node):
-            self.msg_connect(quantiser, ports.LEVELS, encoder, ports.LEVELS)
-
-        for port, target in ((ports.CONTROL_IN, agreement), (radio_ports.LATE, estimator)):
+        by_name = {type(part).__name__: part for part in self._parts}
+        for origin, port, target in ports.NODE_WIRING:
+            if by_name[target] is not encoder or settings.airs_sums(node):
+                self.msg_connect(by_name[origin], port, by_name[target], port)
+        for port, part in ((ports.CONTROL_IN, agreement), (ports.LATE, estimator)):
             self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, target, port)
-        for origin, port in (
+            self.msg_connect(self, port, part, port)
+        for part, port in (
             (agreement, ports.CONTROL_OUT),
             (agreement, ports.KEYS),
             (agreement, ports.REPORT),
             (agreement, ports.PEERS),
             (agreement, ports.INSPECTION),
-            (estimator, radio_ports.STATUS),
+            (estimator, ports.STATUS),
             (estimator, ports.ESTIMATES),
             (decoder, ports.SUMS),
         ):
             self.message_port_register_hier_out(port)
-            self.msg_connect(origin, port, self, port)
+            self.msg_connect(part, port, self, port)
         self.message_port_register_hier_out(ports.ERROR)
-        for part in self._parts:
-            self.msg_connect(part, ports.ERROR, self, ports.ERROR)
+        for each in self._parts:
+            self.msg_connect(each, ports.ERROR, self, ports.ERROR)

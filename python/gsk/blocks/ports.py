@@ -1,4 +1,4 @@
-"""The names of all message ports."""
+"""The names of all message ports and stream tags."""
 
 ESTIMATES = "estimates"
 HEARD = "heard"
@@ -13,3 +13,28 @@ DONE = "done"
 ERROR = "error"
 PEERS = "peers"
 INSPECTION = "inspection"
+
+
+TIMING = "timing"
+STATUS = "status"
+LATE = "late"
+
+LENGTH_TAG = "packet_len"
+TX_TIME_TAG = "tx_time"
+RX_TIME_TAG = "rx_time"
+TICKET_TAG = "gsk_ticket"
+LATE_TAG = "gsk_late"
+OVERFLOWS_TAG = "gsk_overflows"
+
+
+NODE_WIRING = (
+    ("channel_estimator", TIMING, "transmitter"),
+    ("channel_estimator", ESTIMATES, "ring_quantiser"),
+    ("channel_estimator", HEARD, "map_decoder"),
+    ("ring_quantiser", LEVELS, "sum_encoder"),
+    ("ring_quantiser", LEVELS, "key_agreement"),
+    ("map_decoder", SUMS, "key_agreement"),
+    ("sum_encoder", SYMBOLS, "transmitter"),
+    ("key_agreement", DONE, "transmitter"),
+)
+"""The messages between the parts of a node: from, port and to."""

@@ -13,9 +13,11 @@ from gnuradio import gr
 
 from ..core.batches import Estimates
 from ..core.errors import GskError, InputError
+from ..core.settings import Settings
+from ..formats.recordings.exports import ExportWriter
+from ..formats.recordings.samples import RecordingWriter
+from ..formats.recordings.spool import MEGABYTES, Origin
 from ..phy.signals import Chunk, Samples
-from ..protocol.settings import Settings
-from ..store.recording import MEGABYTES, ExportWriter, Origin, RecordingWriter
 from . import pmt_codec, ports
 from .guarded import Guarded, MessageBlock
 from .streams import ChunkReader
@@ -32,8 +34,6 @@ class sample_recorder(Guarded, gr.sync_block):
     recording, and never holds the radio up.
 
     Args:
-        node: 1, 2 or 3.
-        settings: those of all three nodes.
         folder: where the files go. Each run makes new ones.
         source: "radio" behind a real radio, "simulated" behind the simulated air.
         frequency: the carrier in Hz, for the metadata. 0 is unknown.
@@ -125,13 +125,7 @@ class sample_recorder(Guarded, gr.sync_block):
 class estimate_exporter(MessageBlock):
     """Writes a node's `estimates` as JSON lines, for `gsk replay`. They are what the keys are made from.
 
-    Args:
-        node: 1, 2 or 3.
-        settings: those of all three nodes.
-        folder: where the file goes. Each run makes a new one.
-        source: "radio" behind a real radio, "simulated" behind the simulated air.
-        frequency: the carrier in Hz, for the header. 0 is unknown.
-        megabytes: exporting stops when this node's exports in the folder reach this size.
+    It takes the arguments of `sample_recorder`.
     """
 
     def __init__(

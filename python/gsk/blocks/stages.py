@@ -1,26 +1,19 @@
 """The three blocks between a node's estimates and its key agreement."""
 
-from ..core.batches import NODES, Estimates, HeardSums
-from ..core.checks import whole
+from ..core.batches import Estimates, HeardSums
 from ..core.randomness import Randomness
+from ..core.settings import Settings, checked
 from ..protocol import stages
-from ..protocol.settings import Settings, checked
 from . import ports
 from .guarded import MessageBlock
 
 
 class ring_quantiser(MessageBlock):
-    """Conditions a node's channel estimates, and quantises them to the ring. `estimates` in, `levels` out.
-
-    Args:
-        node: 1, 2 or 3.
-        settings: those of all three nodes.
-        seed: for simulation only. None takes the randomness from the operating system.
-    """
+    """Conditions a node's channel estimates, and quantises them to the ring. `estimates` in, `levels` out."""
 
     def __init__(self, node: int, settings: Settings, seed: int | None = None) -> None:
-        rng = Randomness(seed, whole("node", node, 1, len(NODES)), stages.QUANTISER_STREAM)
-        self._stage = stages.Quantising(checked(settings), rng)
+        rng = Randomness(seed, checked(settings).topology.node(node), stages.QUANTISER_STREAM)
+        self._stage = stages.Quantising(settings, rng)
         super().__init__("gsk_ring_quantiser", ports.LEVELS)
         self._listen(ports.ESTIMATES, self._quantise, Estimates)
 
@@ -33,14 +26,10 @@ class sum_encoder(MessageBlock):
     """Adds a facilitator's two links in the ring, and maps c_sum to QAM. `levels` in, `symbols` out.
 
     It stays silent at a node that is no facilitator, and where c_sum travels on the control plane.
-
-    Args:
-        node: 1, 2 or 3.
-        settings: those of all three nodes.
     """
 
     def __init__(self, node: int, settings: Settings) -> None:
-        self._node, self._settings = whole("node", node, 1, len(NODES)), checked(settings)
+        self._node, self._settings = checked(settings).topology.node(node), settings
         super().__init__("gsk_sum_encoder", ports.SYMBOLS)
         self._listen(ports.LEVELS, self._encode, stages.Quantised)
 
@@ -50,11 +39,7 @@ class sum_encoder(MessageBlock):
 
 
 class map_decoder(MessageBlock):
-    """Equalises phase 4, and gives the most probable c_sum with its soft value. `heard` in, `sums` out.
-
-    Args:
-        settings: those of all three nodes.
-    """
+    """Equalises phase 4, and gives the most probable c_sum with its soft value. `heard` in, `sums` out."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = checked(settings)

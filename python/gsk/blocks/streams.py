@@ -10,14 +10,14 @@ import pmt
 
 from ..core.errors import InputError
 from ..phy.signals import Burst, Chunk, Samples
-from . import radio_ports
+from . import ports
 
-_LENGTH = pmt.intern(radio_ports.LENGTH_TAG)
-_TX_TIME = pmt.intern(radio_ports.TX_TIME_TAG)
-_RX_TIME = pmt.intern(radio_ports.RX_TIME_TAG)
-_TICKET = pmt.intern(radio_ports.TICKET_TAG)
-_LATE = pmt.intern(radio_ports.LATE_TAG)
-_OVERFLOWS = pmt.intern(radio_ports.OVERFLOWS_TAG)
+_LENGTH = pmt.intern(ports.LENGTH_TAG)
+_TX_TIME = pmt.intern(ports.TX_TIME_TAG)
+_RX_TIME = pmt.intern(ports.RX_TIME_TAG)
+_TICKET = pmt.intern(ports.TICKET_TAG)
+_LATE = pmt.intern(ports.LATE_TAG)
+_OVERFLOWS = pmt.intern(ports.OVERFLOWS_TAG)
 
 
 def widen_outputs(block: Any, ports: int = 1, samples: int = 1 << 17) -> None:
@@ -122,14 +122,14 @@ class BurstReader:
         return bursts
 
     def _begin(self, tags: dict[str, Any]) -> Burst:
-        length, time = tags.get(radio_ports.LENGTH_TAG), tags.get(radio_ports.TX_TIME_TAG)
+        length, time = tags.get(ports.LENGTH_TAG), tags.get(ports.TX_TIME_TAG)
         if length is None or time is None or pmt.to_long(length) < 1:
             raise InputError(
-                f"input {self._port} needs bursts with the tags {radio_ports.LENGTH_TAG} and "
-                f"{radio_ports.TX_TIME_TAG}. Connect a transmitter to it directly."
+                f"input {self._port} needs bursts with the tags {ports.LENGTH_TAG} and "
+                f"{ports.TX_TIME_TAG}. Connect a transmitter to it directly."
             )
         samples = np.empty(pmt.to_long(length), np.complex64)
-        return Burst(self._times.decode(time), samples, _number(tags, radio_ports.TICKET_TAG))
+        return Burst(self._times.decode(time), samples, _number(tags, ports.TICKET_TAG))
 
 
 class ChunkReader:
@@ -146,10 +146,10 @@ class ChunkReader:
         chunks = []
         for low, high in zip(starts, [*starts[1:], len(samples)], strict=True):
             found = tags.get(low, {})
-            if radio_ports.RX_TIME_TAG in found:
-                self._next = self._times.decode(found[radio_ports.RX_TIME_TAG])
-                self._ticket = _number(found, radio_ports.TICKET_TAG)
-            late, overflows = _number(found, radio_ports.LATE_TAG), _number(found, radio_ports.OVERFLOWS_TAG)
+            if ports.RX_TIME_TAG in found:
+                self._next = self._times.decode(found[ports.RX_TIME_TAG])
+                self._ticket = _number(found, ports.TICKET_TAG)
+            late, overflows = _number(found, ports.LATE_TAG), _number(found, ports.OVERFLOWS_TAG)
             chunks.append(Chunk(self._next, samples[low:high], self._ticket, late, overflows))
             self._next += high - low
         return chunks

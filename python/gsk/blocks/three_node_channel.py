@@ -5,10 +5,9 @@ import dataclasses
 import numpy as np
 from gnuradio import gr
 
-from ..core.batches import NODES
-from ..phy.fading import Channel
 from ..phy.frame import Frame
-from ..phy.front_end import make_air
+from ..phy.models.fading import Channel
+from ..phy.parts import make_air
 from ..phy.signals import Samples
 from .guarded import Guarded
 from .streams import BurstReader, StreamWriter, widen_outputs
@@ -21,24 +20,25 @@ class three_node_channel(Guarded, gr.basic_block):
     nodes, so the result does not depend on the load of the computer.
 
     Args:
-        frame: the settings that all three nodes share. Its `radio` selects the model.
+        frame: the settings that all nodes share. Its `radio` selects the model.
         channel: the SNR and the fading.
         seed: fixes every value. None takes the randomness from the operating system.
     """
 
     def __init__(self, frame: Frame, channel: Channel, seed: int | None = None) -> None:
         self._air = make_air(frame, channel, seed)
-        self._readers = [BurstReader(frame.sample_rate, node - 1) for node in NODES]
-        self._writers = [StreamWriter(frame.sample_rate, node - 1) for node in NODES]
-        for node in NODES:
+        self._nodes = frame.topology.nodes
+        self._readers = [BurstReader(frame.sample_rate, node - 1) for node in self._nodes]
+        self._writers = [StreamWriter(frame.sample_rate, node - 1) for node in self._nodes]
+        for node in self._nodes:
             self._writers[node - 1].extend([self._air.join(node)])
-        streams = [np.complex64] * len(NODES)
+        streams = [np.complex64] * len(self._nodes)
         gr.basic_block.__init__(self, name="gsk_three_node_channel", in_sig=streams, out_sig=streams)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        widen_outputs(self, len(NODES))
+        widen_outputs(self, len(self._nodes))
         self._guard()
 
-    def set_snr_db(self, snr_db: float | tuple[float, float, float]) -> None:
+    def set_snr_db(self, snr_db: float | tuple[float, ...]) -> None:
         """Change the SNR of all links, or of each, while running."""
         self._change(snr_db=snr_db)
 
@@ -49,7 +49,7 @@ class three_node_channel(Guarded, gr.basic_block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing while there is nothing to do would make the scheduler spin.
         awaited = [] if any(self._writers) else self._air.waiting_for()[:1]
-        return [int(node in awaited) for node in NODES]
+        return [int(node in awaited) for node in self._nodes]
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         return self._attempt(lambda: self._carry(input_items, output_items))

@@ -1,4 +1,4 @@
-"""`gsk audit`."""
+"""`gsk audit`, and its report in words."""
 
 import json
 from collections.abc import Callable
@@ -9,23 +9,21 @@ from typing import Any
 
 import click
 
-from ..core.checks import real
-from ..core.errors import InputError
-from ..lab.api import some_seed
-from ..lab.audit import Audit, Recording, audit, record_simulation, record_trace
-from ..lab.audit.comparison import cases_for, compare_rules
-from ..lab.audit.key_tests import check_keys
+from ..core.errors import InputError, real
+from ..core.settings import Settings
+from ..formats.traces.reader import read_trace
+from ..lab.audit.comparison import cases_for, compare_rules, plot_leak
+from ..lab.audit.key_tests import FAILS_BELOW, check_keys
 from ..lab.audit.propositions import check_propositions
+from ..lab.audit.recording import Recording, record_simulation, record_trace
+from ..lab.audit.verdict import Audit, audit
 from ..lab.plots.canvas import check_format
-from ..lab.plots.leak import plot_leak
 from ..lab.replay import settings_for_trace
-from ..lab.traces import read_trace
-from ..protocol.settings import Settings
+from ..lab.report import some_seed
+from ..phy.models.fading import Channel
 from . import options as shared
-from .audit_text import failure, summary
-from .bench_options import eve_option
-from .progress import showing_progress
-from .results import check_target
+from .options import PATH, eve_option, remark
+from .results import check_target, showing_progress
 
 VERSION = 1
 
@@ -45,15 +43,13 @@ class _Source:
 
 
 @click.command("audit")
-@click.argument("path", metavar="[TRACE]", required=False, type=click.Path(path_type=Path))
+@click.argument("path", metavar="[TRACE]", required=False, type=PATH)
 @_simulation_options
 @click.option("--hidden-eve", is_flag=True, help="Keep Eve's readings from the ledger, as on real radios.")
 @shared.protocol_options
 @shared.trace_options
 @shared.seed_option
-@click.option(
-    "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw the paper's leak next to sealed."
-)
+@click.option("--plot", type=PATH, metavar="FILE", help="Draw the paper's leak next to sealed.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
 def command(
     path: Path | None, hidden_eve: bool, seed: int | None, plot: Path | None, as_json: bool, **options: Any
@@ -70,7 +66,7 @@ def command(
     with showing_progress("blocks run", source.blocks) as progress:
         recording = record(source.settings, progress=progress)
     if hidden_eve and not recording.readings:
-        click.echo("gsk: --hidden-eve has no effect, because Eve has no readings", err=True)
+        remark("--hidden-eve has no effect, because Eve has no readings")
     with showing_progress("blocks attacked", source.blocks) as progress:
         report = _report(recording, audit(recording, progress), hidden_eve)
     click.echo(json.dumps(report, indent=2, allow_nan=False) if as_json else summary(report))
@@ -79,7 +75,7 @@ def command(
         with showing_progress("rules and guards for the plot", len(cases)) as progress:
             plot_leak(compare_rules(cases, record, progress), source.title, plot)
     if not report["sound"]:
-        click.echo(f"gsk: {failure(report)}", err=True)
+        remark(failure(report))
     return 0 if report["sound"] else 1
 
 
@@ -89,7 +85,8 @@ def _simulation(options: dict[str, Any]) -> _Source:
     if correlation is not None:
         real("--eve-correlation", correlation, 0, 1)
     settings, channel = shared.settings_and_channel(options)
-    title = f"{blocks:,} simulated blocks at {options['snr_db']} dB, m = {settings.qam_bits}"
+    snr_db = options["snr_db"] or f"{Channel.snr_db:g}"
+    title = f"{blocks:,} simulated blocks at {snr_db} dB, m = {settings.qam_bits}"
     record = partial(record_simulation, channel=channel, blocks=blocks, eve_correlation=correlation)
     return _Source(title, settings, blocks, record)
 
@@ -133,3 +130,85 @@ def _report(recording: Recording, result: Audit, hidden: bool) -> dict[str, Any]
         "seed": run.seed,
         "settings": run.settings.described(),
     }
+
+
+_QUANTITIES = {
+    "first": "I(a; c_sum)",
+    "second": "I(b; c_sum)",
+    "pair": "I(a, b; c_sum)",
+    "entropy_of_second": "H(b)",
+}
+
+
+def summary(report: dict[str, Any]) -> str:
+    settings, eve = report["settings"], report["eve"]
+    readings = f"{eve['readings'] or 'no'} readings of her own"
+    if eve["readings"]:
+        readings += ", which the ledger " + ("does not know" if eve["hidden"] else "knows")
+    lines = [
+        f"{settings['profile']}, {settings['links']} links, {settings['feature']}: "
+        f"{report['blocks']:,} blocks, seed {report['seed']}",
+        f"{report['ledger']['raw']:,} raw bits, {report['secret_bits']:,} secret.",
+        *([f"No key: {report['reason']}"] if report["reason"] else []),
+        f"Eve has every c_sum, the control messages and {readings}.",
+        "",
+        *(_attacks(report) if report["ledger"]["raw"] else ["There are no raw bits to attack."]),
+        "",
+        *_propositions(report["propositions"]),
+        "",
+        _key_tests(report["sp800_22"]),
+        "Sound: the ledger covers what these attacks learnt." if report["sound"] else "NOT SOUND.",
+    ]
+    return "\n".join(lines)
+
+
+def failure(report: dict[str, Any]) -> str:
+    over = [f"the {name} attack" for name, attack in report["attacks"].items() if not attack["sound"]]
+    over += [] if report["published"]["sound"] else ["the published bits"]
+    if not over:
+        return "the keys fail the SP 800-22 tests. This is a defect: please report it"
+    cause = (
+        "it was not given her readings" if report["eve"]["hidden"] else "do not trust these settings' keys"
+    )
+    return f"Eve learnt more than the ledger charged, by {' and '.join(over)}: {cause}"
+
+
+def _attacks(report: dict[str, Any]) -> list[str]:
+    def line(name: str, accuracy: str, bits: int, low: int, finding: dict[str, Any]) -> str:
+        over = f"   OVER, in {finding['epochs_over']} epochs" if finding["epochs_over"] > 1 else "   OVER"
+        mark = "" if finding["sound"] else over
+        return (
+            f"  {name:<12}{accuracy:>9}{max(bits, 0):>13,}{max(low, 0):>12,}{finding['charged']:>12,}{mark}"
+        )
+
+    published = report["published"]
+    return [
+        f"  {'attack':<12}{'accuracy':>9}{'bits learnt':>13}{'at least':>12}{'charged':>12}",
+        *(
+            line(name, f"{each['accuracy']:.1%}", each["information"], each["information_low"], each)
+            for name, each in report["attacks"].items()
+        ),
+        line("published", "", published["bits"], published["bits"], published),
+    ]
+
+
+def _propositions(found: dict[str, Any]) -> list[str]:
+    first, second = ("holds" if found[f"proposition_{number}_holds"] else "fails" for number in (1, 2))
+    lines = [f"With this quantiser the paper's Proposition 1 {first}, and Proposition 2 {second}."]
+    lines.append(f"  {'bits a sample':<16}{'computed':>10}{'measured':>10}")
+    for name, title in _QUANTITIES.items():
+        measured = f"{found['measured'][name]:.3f}" if found["measured"] else "-"
+        lines.append(f"  {title:<16}{found['computed'][name]:>10.3f}{measured:>10}")
+    return lines
+
+
+def _key_tests(found: dict[str, Any]) -> str:
+    if found["not_run"]:
+        return f"SP 800-22 was not run: {found['not_run']}."
+    p_values = found["p_values"]
+    lowest = min(p_values, key=p_values.get)
+    verdict = "passed" if found["passed"] else f"FAILED, under {FAILS_BELOW:g}"
+    return (
+        f"SP 800-22, {len(p_values)} tests on {found['bits']:,} key bits: {verdict}. "
+        f"The lowest p-value is {p_values[lowest]:.2g} ({lowest})."
+    )

@@ -10,7 +10,7 @@ import click
 
 from ..core.errors import GskError, InputError
 from . import places
-from .probes import COMPILER_IMPORT, EDITOR_IMPORT, ask
+from .doctor.findings import COMPILER_IMPORT, EDITOR_IMPORT, ask
 
 
 @click.command("companion")

@@ -7,23 +7,17 @@ import click
 
 from ..lab.figures import FIGURE_SETS
 from ..lab.plots.canvas import FORMATS
-from ..lab.sweep import run_sweep
-from .bench_options import chosen_pool, pool_options
-from .progress import showing_progress
-from .results import check_folder
+from ..lab.sweep.table import run_sweep
+from .options import PATH, chosen_pool, pool_options
+from .results import check_folder, showing_progress
 
 
 @click.command("figures")
 @click.argument(
     "names", nargs=-1, metavar=f"[{'|'.join(FIGURE_SETS)}]...", type=click.Choice(list(FIGURE_SETS))
 )
-@click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="For the figures.")
-@click.option(
-    "--data",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    help="Keep the sweeps' CSV files, and resume them.",
-)
+@click.option("--out", required=True, type=PATH, metavar="DIR", help="For the figures.")
+@click.option("--data", type=PATH, metavar="DIR", help="Keep the sweeps' CSV files, and resume them.")
 @click.option("--format", "suffix", default="png", show_default=True, type=click.Choice(FORMATS))
 @click.option("--seed", default=1, show_default=True, type=click.IntRange(0, 2**62), metavar="S")
 @pool_options

@@ -8,27 +8,27 @@ from typing import Any
 
 import click
 
-from ..blocks.transport import new_credentials
-from ..core.batches import NODES
 from ..core.errors import InputError
-from ..lab.suiting import suited_to
-from ..phy.framing import frame_for
-from ..phy.front_end import make_air
-from ..protocol.settings import CODES, RADIOS
-from ..store import files
-from ..store.addresses import Address, parse_address
-from ..store.credentials import AIR, FILE_NAME, party
+from ..core.radio_specs import RADIOS
+from ..core.settings import CODES
+from ..core.topology import USUAL
+from ..formats import files
+from ..net.addresses import Address, parse_address
+from ..net.transport import new_credentials
+from ..phy.frame import frame_for
+from ..phy.parts import make_air
+from ..runtime import templates
+from ..runtime.config import node_settings
+from ..store.credentials import AIR, FILE_NAME, PARTIES, party
 from . import options as shared
-from . import templates
-from .config import node_settings
+from .options import PATH
 
 _LOOPBACK = "127.0.0.1"
 _CODE_FILE = "code.alist"
 
 
 @click.command("init")
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-@click.option("--radio", type=click.Choice(RADIOS), default="ideal", show_default=True)
+@click.argument("folder", metavar="DIR", type=PATH)
 @click.option(
     "--port-base",
     type=click.IntRange(1, 65532),
@@ -42,6 +42,7 @@ _CODE_FILE = "code.alist"
     metavar="H1,H2,H3[,AIR]",
     help="Where the nodes run, and the air if not beside node 1.  [default: loopback]",
 )
+@shared.radio_options
 @shared.protocol_options
 @shared.channel_options
 def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> None:
@@ -52,16 +53,16 @@ def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> 
     *addresses, air = _addresses(hosts, port_base)
     resolved, channel = shared.settings_and_channel(options)
     chosen = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
-    given = suited_to(channel) | chosen
-    if given["radio"] != "ideal":
-        # On the air, c_sum would take a fourth slot and hold each key back by an epoch.
-        given.setdefault("phase4", "control")
+    given = channel.suited_settings() | chosen | {"radio": resolved.radio}
+    if not resolved.spec.is_ideal:
+        # On the air, c_sum would take a further slot and hold each key back by an epoch.
+        given = {"phase4": "control", "spacing": 0} | given
     make_air(frame_for(node_settings(given | {"code": resolved.code}, hardware=False)), channel)
 
     contents = {f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials()}
     if given.get("code", CODES[0]) not in CODES:
         contents[_CODE_FILE], given["code"] = Path(given["code"]).read_bytes(), _CODE_FILE
-    for node in NODES:
+    for node in USUAL.nodes:
         contents[f"{party(node)}.toml"] = templates.node_file(node, addresses, air, given).encode()
     contents[f"{AIR}.toml"] = templates.air_file(air, channel).encode()
     _write_all(folder, contents)
@@ -69,11 +70,15 @@ def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> 
 
 
 def _addresses(hosts: str | None, port_base: int) -> list[Address]:
-    names = [_LOOPBACK] * len(NODES) if hosts is None else [name.strip() for name in hosts.split(",")]
-    wrong = InputError(f"--hosts takes three or four hosts, with commas and without ports, not {hosts!r}")
-    if len(names) not in (3, 4):
+    names = [_LOOPBACK] * len(USUAL.nodes) if hosts is None else [name.strip() for name in hosts.split(",")]
+    wrong = InputError(
+        f"--hosts takes each node's host and perhaps the air's, with commas and without ports, not {hosts!r}"
+    )
+    if len(names) not in (len(USUAL.nodes), len(PARTIES)):
         raise wrong
-    bracketed = [f"[{name.strip('[]')}]" if ":" in name else name for name in [*names, names[0]][:4]]
+    bracketed = [
+        f"[{name.strip('[]')}]" if ":" in name else name for name in [*names, names[0]][: len(PARTIES)]
+    ]
     try:
         return [
             parse_address("a host", f"{name}:{port_base + index}") for index, name in enumerate(bracketed)
@@ -103,15 +108,14 @@ def _write_all(folder: Path, contents: dict[str, bytes]) -> None:
 
 
 def _directions(folder: Path, addresses: list[Address], given: dict[str, Any]) -> str:
-    parties = [*map(party, NODES), AIR]
     code = f", {_CODE_FILE}" if given.get("code") == _CODE_FILE else ""
     lines = [f"Wrote {folder}. Each host needs its own files only, and credentials are secret:", ""]
-    for name, address in zip(parties, addresses, strict=True):
+    for name, address in zip(PARTIES, addresses, strict=True):
         lines.append(f"  {address!s:<22} {name}.toml, credentials/{name}/{'' if name == AIR else code}")
     lines += ["", "Start these in any order:", ""]
-    for name in parties:
+    for name in PARTIES:
         lines.append(f"  gsk {'air' if name == AIR else 'node'} {shlex.quote(str(folder / name))}.toml")
     lines += ["", "The nodes use the simulated air, whose keys protect nothing."]
-    if given["radio"] != "ideal":
+    if not RADIOS[given["radio"]].is_ideal:
         lines.append("For real radios, set serial and frequency in each node's file, and leave out gsk air.")
     return "\n".join(lines)

@@ -11,9 +11,9 @@ import click
 
 from ..core.errors import NO_KEY_STATUS, GskError, InputError
 from ..core.keys import Key
-from ..store import KeyStore, NoKeyError
+from ..formats.toml import LARGEST_FILE, beside, read_toml
+from ..store.key_store import KeyStore, NoKeyError
 from ..store.records import KEY_ID
-from .toml_file import LARGEST_FILE, beside, read_toml
 
 _STATES = ("available", "taken", "pending")
 _STORE_FILES = ("keys.jsonl", "pending.jsonl", "index.sqlite3")
@@ -74,7 +74,7 @@ def _is_store(folder: Path) -> bool:
 def _checked_folder(folder: Path) -> Path:
     if _is_store(folder) or not any(folder.iterdir()):
         return folder
-    nodes = sorted(path for path in folder.glob("node[123]*") if path.is_dir() or path.suffix == ".toml")
+    nodes = sorted(path for path in folder.glob("node[1-9]*") if path.is_dir() or path.suffix == ".toml")
     hint = f"Name one node, as in: gsk keys {nodes[0]}" if nodes else _WHAT_TO_NAME
     raise InputError(f"{folder} holds no keys.jsonl. {hint}")
 

@@ -9,8 +9,8 @@ def main() -> None:
     except ImportError as error:
         if sys.argv[1:2] != ["doctor"]:
             sys.exit(f"gsk: {sys.executable} cannot import what gsk needs ({error}). Run gsk doctor.")
-        from .checkup import report
-        from .installation_checks import CHECKS
+        from .doctor.findings import report
+        from .doctor.installation import CHECKS
 
         sys.exit(report(CHECKS))
     run_command()

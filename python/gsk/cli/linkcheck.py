@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from ..core.errors import NO_KEY_STATUS, InputError
-from ..lab.linkcheck.readings import MOST_BLOCKS
-from . import service
-from .config import NodeConfig, load_config
+from ..runtime import service
+from ..runtime.config import NodeConfig, load_config
+from ..runtime.linkcheck.measures import MOST_BLOCKS
 
 _ROW = "{:<6}{:<9}{:>6}{:>12}{:>9}{:>12}   {}"
 
@@ -33,7 +33,7 @@ _ROW = "{:<6}{:<9}{:>6}{:>12}{:>9}{:>12}   {}"
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
 def command(path: Path, blocks: int | None, wait: int, as_json: bool) -> int:
-    """Measure the three links, and say what to change. Run it on all three nodes, in place of gsk node.
+    """Measure the three links, and say what to change. Run it on all nodes, in place of gsk node.
 
     It transmits pilots, and the nodes disclose their estimates to each other, so it makes no keys.
     Exit status: 0 the links are fit for keys, 3 a change is needed, 2 bad input or a peer that differs or
@@ -43,7 +43,7 @@ def command(path: Path, blocks: int | None, wait: int, as_json: bool) -> int:
     config = load_config(path)
     if not isinstance(config, NodeConfig):
         raise InputError(f"{path} is the air's file. Name a node's file.")
-    from .linkcheck_run import check_links
+    from ..runtime.linkcheck.flowgraph import check_links
 
     report, refused = check_links(config, blocks, wait)
     if as_json or report["links"]:

@@ -12,7 +12,7 @@ from ..core.errors import GskError, exit_status
 
 _COMMANDS = {
     "simulate": "Run three nodes and the simulated air in one GNU Radio flowgraph.",
-    "replay": "Run the three nodes' protocol on a trace, or on their recordings.",
+    "replay": "Run the nodes' protocol on a trace, or on their recordings.",
     "init": "Write the configuration and credentials of three nodes.",
     "node": "Run one headless node.",
     "air": "Serve the simulated air to three node processes.",
@@ -24,7 +24,8 @@ _COMMANDS = {
     "doctor": "Check the installation and a configuration, and print the cure for each fault.",
     "companion": "Open GNU Radio Companion with the gr-gsk blocks.",
 }
-"""Each is `command` in the module of that name."""
+"""Each is `command` in the module of that name, but for these."""
+_ELSEWHERE = {"node": ("node", "node"), "air": ("node", "air"), "doctor": ("doctor.command", "command")}
 
 
 class _Commands(click.Group):
@@ -35,7 +36,8 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         try:
-            return importlib.import_module(f"{__package__}.{cmd_name}").command
+            module, name = _ELSEWHERE.get(cmd_name, (cmd_name, "command"))
+            return getattr(importlib.import_module(f"{__package__}.{module}"), name)
         except ValueError as error:  # what a scipy that was built for another numpy raises
             raise ImportError(str(error)) from error
 

@@ -1,11 +1,12 @@
-"""`gsk node`."""
+"""`gsk node` and `gsk air`: one party of a testbed, run from its file."""
 
+import logging
 from pathlib import Path
 
 import click
 
 from ..core.errors import InputError
-from . import service
+from ..runtime import service
 
 
 @click.command("node")
@@ -19,14 +20,35 @@ from . import service
 @click.option(
     "--metrics", type=click.Path(path_type=Path), metavar="FILE", help="Append JSON lines to this file."
 )
-def command(path: Path, keys: int | None, metrics: Path | None) -> int:
+def node(path: Path, keys: int | None, metrics: Path | None) -> int:
     """Run one headless node, which stores keys as they come. CONFIG is a file that gsk init wrote."""
     service.begin(status_if_stopped=1 if keys else 0)
-    from .config import NodeConfig, load_config
+    from ..runtime.config import NodeConfig, load_config
 
     config = load_config(path)
     if not isinstance(config, NodeConfig):
         raise InputError(f"{path} is the air's file. Run it with gsk air, or name a node's file.")
-    from .node_run import run_node
+    from ..runtime.daemon import run_node
 
     return run_node(config, keys or 0, metrics or config.metrics)
+
+
+_log = logging.getLogger("gsk")
+
+
+@click.command("air")
+@click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
+def air(path: Path) -> None:
+    """Serve the simulated air to three node processes, until SIGINT or SIGTERM. CONFIG is air.toml."""
+    service.begin(status_if_stopped=0)
+    from ..radios.simulated import AirServer
+    from ..runtime.config import AirConfig, load_config
+    from ..store.credentials import AIR, read_credential
+
+    config = load_config(path)
+    if not isinstance(config, AirConfig):
+        raise InputError(f"{path} is a node's file. Run it with gsk node, or name air.toml.")
+    credential = read_credential(config.credentials, AIR)
+    server = AirServer(config.address, credential, config.channel, config.blocks_per_second)
+    _log.info("the simulated air listens on %s", config.address)
+    server.serve(service.stop_event())

@@ -7,40 +7,38 @@ from typing import Any
 
 import click
 
-from ..core.batches import NODES
 from ..core.errors import InputError
-from ..lab.api import some_seed
-from ..lab.recorded import Recorded, read_recorded, replay_recorded, settings_for_recorded
-from ..lab.replay import replay_trace, settings_for_trace
-from ..lab.report import Run
-from ..lab.suiting import spacing_for
-from ..lab.traces import read_trace
-from ..store.recording.exports import SUFFIX
-from ..store.recording.samples import DATA, META
+from ..core.topology import USUAL
+from ..formats.recordings.exports import SUFFIX
+from ..formats.recordings.samples import DATA, META
+from ..formats.traces.reader import read_trace
+from ..lab.recorded import Recorded, read_recorded
+from ..lab.replay import replay_recorded, replay_trace, settings_for_recorded, settings_for_trace, spacing_for
+from ..lab.report import Run, some_seed
 from . import options as shared
-from .progress import showing_progress
-from .results import Outputs, output_options
+from .options import PATH, remark
+from .results import Outputs, output_options, showing_progress
 
 
 @click.command("replay")
-@click.argument("paths", metavar="TRACE | A B C", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.argument("paths", metavar="TRACE | A B C", nargs=-1, required=True, type=PATH)
 @shared.protocol_options
 @shared.trace_options
 @shared.seed_option
 @output_options
 def command(paths: tuple[Path, ...], seed: int | None, **options: Any) -> int:
-    """Run the three nodes' protocol on measured channel estimates.
+    """Run the nodes' protocol on measured channel estimates.
 
-    TRACE is a CSV, NPZ or MATLAB file. A, B and C are the three nodes' own recordings (.sigmf-meta) or
+    TRACE is a CSV, NPZ or MATLAB file. A, B and C are the nodes' own recordings (.sigmf-meta) or
     exports (.estimates.jsonl), in any order. The nodes' settings then take the place of the defaults.
     """
     outputs, reading = Outputs.taken_from(options), shared.trace_arguments(options)
     given = shared.given_settings(options)
     if len(paths) == 1 and not paths[0].name.endswith((META, DATA, SUFFIX)):
         return outputs.deliver(_replay_trace(paths[0], reading, given, some_seed(seed), outputs))
-    if len(paths) != len(NODES):
+    if len(paths) != len(USUAL.nodes):
         raise InputError(
-            "replay takes one trace, or one recording or export of each of the three nodes, "
+            "replay takes one trace, or one recording or export of each of the nodes, "
             f"and got {len(paths)}: {', '.join(map(str, paths))}"
         )
     if any(reading.values()):
@@ -59,7 +57,7 @@ def _replay_trace(
             trace, settings, seed, keep_inspections=outputs.need_inspections, progress=progress
         )
     if not run.keys and (spacing := spacing_for(trace)) > settings.spacing:
-        _say(f"node 1's readings stay alike for about {spacing} blocks: try --spacing {spacing}")
+        remark(f"node 1's readings stay alike for about {spacing} blocks: try --spacing {spacing}")
     return run
 
 
@@ -69,15 +67,15 @@ def _replay_nodes(paths: tuple[Path, ...], given: dict[str, Any], seed: int, out
     twins = [path.with_suffix(each) for path in paths if path.suffix in (META, DATA) for each in (META, DATA)]
     outputs.check(settings, *paths, *twins)
     for note in recorded.notes:
-        _say(note)
+        remark(note)
     if len(recorded.stretches) > 1:
-        _say(f"restarts split the common blocks into {len(recorded.stretches)} stretches")
+        remark(f"restarts split the common blocks into {len(recorded.stretches)} stretches")
     with showing_progress("blocks", sum(recorded.lengths)) as progress:
         run = replay_recorded(
             recorded, settings, seed, keep_inspections=outputs.need_inspections, progress=progress
         )
     if not run.keys and (strangers := recorded.strangers):
-        _say(
+        remark(
             f"the readings of node {' and '.join(map(str, strangers))} are unrelated to node 1's. "
             "Are the three files from the same run?"
         )
@@ -94,7 +92,3 @@ def _read_showing_progress(paths: tuple[Path, ...]) -> Recorded:
             show(done)
 
         return read_recorded(paths, progress)
-
-
-def _say(text: str) -> None:
-    click.echo(f"gsk: {text}", err=True)

@@ -1,34 +1,34 @@
-"""What `simulate` and `replay` do with a run: store its keys, print its report, and draw it."""
+"""What the commands do with a run: show its progress, store its keys, print its report, and draw it."""
 
 import json
 import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 
-from ..core.batches import NODES
 from ..core.errors import NO_KEY_STATUS, InputError
 from ..core.keys import KEY_BITS
-from ..lab import dump
+from ..core.settings import Settings
+from ..core.topology import USUAL
+from ..formats import dump
 from ..lab.plots.canvas import check_format
 from ..lab.plots.run_page import plot_run
 from ..lab.report import Run
-from ..protocol.settings import Settings
-from ..store import KeyStore
-from .options import together
+from ..store.key_store import KeyStore
+from .options import PATH, remark, together
 
 output_options = together(
-    click.option(
-        "--out", type=click.Path(path_type=Path), metavar="DIR", help="Store keys in DIR/nodeN/keys.jsonl."
-    ),
-    click.option(
-        "--dump", type=click.Path(path_type=Path), metavar="FILE.npz", help="Save levels, sums and choices."
-    ),
-    click.option(
-        "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw one page: PNG, PDF or SVG."
-    ),
+    click.option("--out", type=PATH, metavar="DIR", help="Store keys in DIR/nodeN/keys.jsonl."),
+    click.option("--dump", type=PATH, metavar="FILE.npz", help="Save levels, sums and choices."),
+    click.option("--plot", type=PATH, metavar="FILE", help="Draw one page: PNG, PDF or SVG."),
     click.option("--json", is_flag=True, help="Print the report as one JSON object."),
 )
 
@@ -69,19 +69,19 @@ class Outputs:
             store.add(run.keys)
         if self.dump:
             self.dump.parent.mkdir(parents=True, exist_ok=True)
-            dump.write_dump(run, self.dump)
+            dump.write_dump(run.settings, run.inspections, self.dump)
         report = run.report()
         for warning in report["warnings"]:
-            click.echo(f"gsk: {warning}", err=True)
+            remark(warning)
         click.echo(json.dumps(report, indent=2, allow_nan=False) if self.json else self._summary(run, report))
         if self.json and run.reason:
-            click.echo(f"gsk: no key: {run.reason}", err=True)
+            remark(f"no key: {run.reason}")
         if self.plot:
             plot_run(run, self.plot)
         return 0 if run.keys else NO_KEY_STATUS
 
     def _stores(self) -> list[KeyStore]:
-        return [KeyStore(self.out / f"node{node}") for node in NODES] if self.out else []
+        return [KeyStore(self.out / f"node{node}") for node in USUAL.nodes] if self.out else []
 
     def _summary(self, run: Run, report: dict[str, Any]) -> str:
         settings = run.settings
@@ -110,7 +110,9 @@ class Outputs:
         if not run.keys:
             return "\n".join([*lines, f"No key: {run.reason}"])
         place = (
-            f"stored in {self.out / 'node1'} to node3" if self.out else "not stored (--out DIR stores them)"
+            f"stored in {self.out / 'node1'} to node{settings.topology.nodes[-1]}"
+            if self.out
+            else "not stored (--out DIR stores them)"
         )
         keys = f"{len(run.keys):,} keys" if len(run.keys) > 1 else "key"
         lines.append(f"All three nodes hold the same {keys} of {KEY_BITS} bits, {place}.")
@@ -133,3 +135,26 @@ def check_target(flag: str, file: Path, *inputs: Path) -> None:
         raise InputError(f"{flag} takes the name of a file, and {file} is something else")
     if file.exists() and any(file.samefile(each) for each in inputs):
         raise InputError(f"{flag} would overwrite the input {file}")
+
+
+_SECONDS_BETWEEN_LINES = 5
+
+
+@contextmanager
+def showing_progress(unit: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the amount done."""
+    if sys.stderr.isatty():
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(unit, total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    last = -float(_SECONDS_BETWEEN_LINES)
+
+    def line(done: int) -> None:
+        nonlocal last
+        if done and time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            remark(f"{done:,} of {total:,} {unit}")
+
+    yield line

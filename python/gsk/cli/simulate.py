@@ -4,28 +4,22 @@ from typing import Any
 
 import click
 
-from ..lab.api import some_seed
-from ..protocol.settings import RADIOS
+from ..lab.report import some_seed
 from . import options as shared
-from .progress import showing_progress
-from .results import Outputs, output_options
+from .results import Outputs, output_options, showing_progress
 
 
 @click.command("simulate")
 @click.option("--blocks", default=20_000, show_default=True, type=click.IntRange(1, 2**32), metavar="N")
 @shared.channel_options
-@click.option("--radio", type=click.Choice(RADIOS), help="The model of the radios.  [default: ideal]")
-@click.option("--lag", type=int, metavar="N", help="Blocks from a pilot to its c_sum.  [default: the least]")
-@click.option(
-    "--hackrf-buffer", type=int, metavar="N", help="Samples. A real one has 131072.  [default: shrunk]"
-)
+@shared.radio_options
 @shared.protocol_options
 @shared.seed_option
 @output_options
 def command(blocks: int, seed: int | None, **options: Any) -> int:
     """Run three nodes and the simulated air in one GNU Radio flowgraph."""
     from ..lab.simulation import simulate_flowgraph
-    from ..phy.framing import frame_for
+    from ..phy.frame import frame_for
 
     outputs = Outputs.taken_from(options)
     settings, channel = shared.settings_and_channel(options)

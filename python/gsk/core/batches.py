@@ -1,22 +1,19 @@
 """What the radio side and the key side of a node hand each other.
 
-A batch covers consecutive blocks from `first_block`, numbered alike at all three nodes. The batches of
+A batch covers consecutive blocks from `first_block`, numbered alike at all nodes. The batches of
 one flow come in order and cover lost blocks too, as NaN. Numbers jump only when the link starts anew.
 `last` marks the end of a finite run.
 """
 
+import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
-from .arrays import Complexes, Floats
+import numpy as np
 
-NODES = (1, 2, 3)
-LINKS = ((1, 2), (1, 3), (2, 3))
-
-
-def peers_of(node: int) -> tuple[int, int]:
-    """The other two nodes in rising order, which is the order of every `peer` axis."""
-    first, second = (other for other in NODES if other != node)
-    return first, second
+from .arrays import Array, Complexes, Floats
+from .quantiser import LOST
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class SumSymbols:
 
 @dataclass(frozen=True)
 class HeardSums:
-    """Phase 4 as one listener heard it: received = channel · symbol + noise."""
+    """Phase 4 as one peer heard it: received = channel · symbol + noise."""
 
     first_block: int
     sender: int
@@ -56,3 +53,84 @@ class HeardSums:
     channel_noise: Floats
     """(blocks,): the variance of the error in `channel`."""
     last: bool = False
+
+
+Batch = TypeVar("Batch", bound=Any)
+"""A dataclass with `first_block`, `last`, and arrays whose first axis is blocks."""
+
+
+class Cutter(Generic[Batch]):
+    def __init__(self, epoch_blocks: int) -> None:
+        self._length = epoch_blocks
+        self._parts: list[dict[str, Array]] = []
+        self._next = -1
+        self.start = 0
+        """The first block of the epoch that is being filled."""
+
+    def jumps(self, batch: Batch) -> bool:
+        """Whether the link has started anew. What is half filled then is thrown away."""
+        return bool(batch.first_block != self._next)
+
+    def add(self, batch: Batch) -> list[Batch]:
+        """The epochs that this batch completes. Blocks before a late start count as lost."""
+        arrays = _arrays(batch)
+        count = len(next(iter(arrays.values())))
+        if self.jumps(batch):
+            missed = batch.first_block % self._length
+            self.start = batch.first_block - missed
+            self._parts = [{name: _lost(array, missed) for name, array in arrays.items()}]
+        self._parts.append(arrays)
+        self._next = batch.first_block + count
+        if self._next < self.start + self._length and not batch.last:
+            return []
+        joined = {name: np.concatenate([part[name] for part in self._parts]) for name in arrays}
+        epochs = []
+        while self.start + self._length <= self._next or (batch.last and self.start < self._next):
+            head = {name: array[: self._length] for name, array in joined.items()}
+            joined = {name: array[self._length :] for name, array in joined.items()}
+            last = batch.last and self.start + self._length >= self._next
+            epochs.append(dataclasses.replace(batch, first_block=self.start, last=last, **head))
+            self.start += self._length
+        self._parts = [joined]
+        return epochs
+
+
+def thinned(epoch: Batch, spacing: int) -> Batch:
+    """Views of the blocks of an epoch that are in use."""
+    return dataclasses.replace(epoch, **{name: array[::spacing] for name, array in _arrays(epoch).items()})
+
+
+def _arrays(batch: Any) -> dict[str, Array]:
+    return {name: value for name, value in vars(batch).items() if isinstance(value, np.ndarray)}
+
+
+def _lost(like: Array, blocks: int) -> Array:
+    return np.full((blocks, *like.shape[1:]), LOST if like.dtype.kind == "i" else np.nan, like.dtype)
+
+
+def stretches_of(batches: Iterable[Estimates]) -> list[Estimates]:
+    """Batches joined up to each jump in their numbers."""
+    groups: list[list[Estimates]] = []
+    for batch in batches:
+        if not groups or batch.first_block != span(groups[-1][-1]).stop:
+            groups.append([])
+        groups[-1].append(batch)
+    return [
+        Estimates(
+            group[0].first_block,
+            np.concatenate([batch.values for batch in group]),
+            np.concatenate([batch.noise for batch in group]),
+        )
+        for group in groups
+    ]
+
+
+def span(*stretches: Estimates) -> range:
+    """The block numbers that all of them cover."""
+    ends = [each.first_block + len(each.values) for each in stretches]
+    return range(max(each.first_block for each in stretches), min(ends))
+
+
+def cut(stretch: Estimates, blocks: range) -> Estimates:
+    rows = slice(blocks.start - stretch.first_block, blocks.stop - stretch.first_block)
+    return Estimates(blocks.start, stretch.values[rows], stretch.noise[rows])

@@ -4,6 +4,8 @@ Arrays of levels and of index sets are (link, n), where link 0 is the facilitato
 lower-numbered peer: h12, and link 1 h13, in the paper.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from .arrays import Bits, Floats, Indices, Levels, Mask
@@ -27,13 +29,8 @@ def boundary_margin(levels: Levels, ring: Ring) -> Levels:
     return np.minimum(offset, ring.half - 1 - offset)
 
 
-def widest_guard(ring: Ring, both_boundaries: bool) -> int:
-    """The widest guard that keeps some levels."""
-    return max(ring.half // 2 - 1, 0) if both_boundaries else ring.half - 1
-
-
 def decoded_levels(own: Levels, own_link: int, sums: Levels, ring: Ring) -> Levels:
-    """A listener's levels of both links: its own, and the other by ring subtraction."""
+    """A peer's levels of both links: its own, and the other by ring subtraction."""
     both = [own, ring.subtract(sums, own)]
     return np.stack(both[::-1] if own_link else both)
 
@@ -78,5 +75,5 @@ def chosen_bits(levels: Levels, chosen: Indices, ring: Ring) -> Bits:
 
 
 def pair_mismatches(bits: list[Bits]) -> Indices:
-    """How many bits differ between nodes 1 and 2, 1 and 3, and 2 and 3."""
-    return np.array([np.count_nonzero(bits[i] != bits[j]) for i, j in ((0, 1), (0, 2), (1, 2))])
+    """How many bits differ between each pair of nodes."""
+    return np.array([np.count_nonzero(one != other) for one, other in combinations(bits, 2)])

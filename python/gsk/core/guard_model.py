@@ -7,10 +7,10 @@ import numpy as np
 
 from . import consensus, phase4
 from .arrays import Complexes
+from .profiles.base import Profile
 from .quantiser import Quantiser
 from .randomness import Randomness
 from .ring import join_dims, split_dims
-from .rules import Rule, decide
 
 _SAMPLES = 32_768
 _FEWEST_KEPT = 300
@@ -19,7 +19,7 @@ _MOST_GUARDS = 16
 
 @lru_cache(maxsize=32)
 def choose_guard(
-    rule: Rule, quantiser: Quantiser, noise: tuple[float, float], on_air: bool, error_rate: float
+    rule: Profile, quantiser: Quantiser, noise: tuple[float, float], on_air: bool, error_rate: float
 ) -> tuple[int, float]:
     """The narrowest guard whose mismatch is at most `error_rate`, or else the best, and that mismatch.
 
@@ -59,10 +59,10 @@ class _Model:
             self._levels.append(consensus.decoded_levels(theirs[link].ravel(), link, decoded.ravel(), ring))
         self._snrs = np.repeat(np.abs(centre) ** 2 / variances, dims, axis=1)
 
-    def mismatch(self, rule: Rule) -> float:
-        voters = self._levels if rule.listeners_vote else self._levels[:1]
+    def mismatch(self, rule: Profile) -> float:
+        voters = self._levels if rule.peers_vote else self._levels[:1]
         sets = np.logical_and.reduce([rule.index_sets(levels) for levels in voters])
-        chosen = decide(rule, sets, self._levels[0], self._snrs)
+        chosen = rule.decide(sets, self._levels[0], self._snrs)
         bits = [consensus.chosen_bits(levels, chosen, rule.ring) for levels in self._levels]
         if len(bits[0]) < _FEWEST_KEPT:
             return 1.0

@@ -11,7 +11,7 @@ class Key:
     """One group key. Its `repr` leaves the key out, so that it cannot reach a log by accident."""
 
     key_id: str
-    """32 hex digits, the same at all three nodes, and independent of the key's bits."""
+    """32 hex digits, the same at all nodes, and independent of the key's bits."""
     material: bytes = field(repr=False)
     source: str
     """One of `SOURCES`. Anybody can recompute a simulated or replayed key."""

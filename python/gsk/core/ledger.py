@@ -35,7 +35,7 @@ class SyndromeParts:
     parity: int = 0
     disclosed_planes: int = 0
     frame_checks: int = 0
-    """Each frame's tag, and the listeners' requests for more parity."""
+    """Each frame's tag, and the peers' requests for more parity."""
     dropped_frames: int = 0
     """Charged in full, as if disclosed."""
     calibration: int = 0

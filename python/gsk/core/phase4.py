@@ -1,4 +1,4 @@
-"""Phase 4 at a listener: equalising and decoding the broadcast ring sum."""
+"""Phase 4 at a peer: equalising and decoding the broadcast ring sum."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .arrays import Floats, Indices
-from .checks import whole
+from .errors import whole
 
 
 class Randomness:

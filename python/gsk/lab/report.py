@@ -1,16 +1,31 @@
-"""The result of a simulation or a replay."""
+"""The result of a simulation or a replay, and the observer that compares the nodes from outside."""
 
 import math
-from collections import Counter
+import secrets
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
+from ..core.consensus import DROPPED, pair_mismatches
+from ..core.errors import GskError
 from ..core.keys import KEY_BITS, Key
 from ..core.ledger import Ledger, SyndromeParts
-from ..protocol.outcome import Inspection, Outcome
-from ..protocol.settings import Settings
+from ..core.settings import Settings
+from ..core.topology import Topology
+from ..protocol.events import Inspection, Outcome
 
 VERSION = 1
+Progress = Callable[[int], object]
+"""Gets the amount done."""
+Tap = Callable[[bytes], object]
+"""Gets every control message, as Eve would."""
+
+
+def ignore(*_: object) -> None:
+    """For a caller that wants no progress or tap."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +34,7 @@ class Run:
     seed: int
     outcomes: list[Outcome]
     keys: list[Key]
-    """All three nodes hold exactly these."""
+    """All nodes hold exactly these."""
     raw_mismatch: float
     """Of the worst pair of nodes, over the raw bits of all epochs. NaN without any."""
     final_mismatch: float
@@ -89,3 +104,51 @@ class Run:
 
 def _or_none(value: float) -> float | None:
     return None if math.isnan(value) else value
+
+
+class Observer:
+    def __init__(self, topology: Topology, keep_inspections: bool) -> None:
+        self.outcomes: dict[int, list[Outcome]] = {node: [] for node in topology.nodes}
+        self._keys: dict[int, list[Key]] = {node: [] for node in topology.nodes}
+        self._unmatched: dict[tuple[int, int], dict[int, Inspection]] = defaultdict(dict)
+        self._kept: list[dict[int, Inspection]] | None = [] if keep_inspections else None
+        self._bits = 0
+        self._differing = np.zeros((2, len(topology.links)), np.int64)
+
+    def add(self, node: int, event: Key | Outcome | Inspection) -> None:
+        if isinstance(event, Key):
+            self._keys[node].append(event)
+        elif isinstance(event, Outcome):
+            self.outcomes[node].append(event)
+        else:
+            place = (event.first_block, event.facilitator)
+            self._unmatched[place][node] = event
+            if len(self._unmatched[place]) == len(self._keys):
+                self._compare(self._unmatched.pop(place))
+
+    @property
+    def has_all_keys(self) -> bool:
+        return all(
+            len(self._keys[node]) == sum(each.keys for each in self.outcomes[node]) for node in self._keys
+        )
+
+    def _compare(self, by_node: dict[int, Inspection]) -> None:
+        kept, planes = by_node[1].chosen != DROPPED, by_node[1].planes
+        self._bits += int(kept.sum()) * planes
+        for stage, (name, rows) in enumerate((("symbols", kept), ("corrected", kept & ~by_node[1].spent))):
+            symbols = [getattr(by_node[node], name)[rows] for node in self._keys]
+            for plane in range(planes):
+                self._differing[stage] += pair_mismatches([each >> plane & 1 for each in symbols])
+        if self._kept is not None:
+            self._kept.append(by_node)
+
+    def result(self, settings: Settings, seed: int) -> Run:
+        if any(keys != self._keys[1] for keys in self._keys.values()):
+            raise GskError("the nodes ended with different keys. This is a defect: please report it")
+        raw, final = self._differing.max(axis=1) / self._bits if self._bits else (math.nan, math.nan)
+        kept = sorted(self._kept or [], key=lambda star: (star[1].first_block, star[1].facilitator))
+        return Run(settings, seed, self.outcomes[1], self._keys[1], float(raw), float(final), kept)
+
+
+def some_seed(seed: int | None) -> int:
+    return secrets.randbelow(2**32) if seed is None else seed

@@ -12,16 +12,13 @@ from ..blocks import ports
 from ..blocks.guarded import Guarded, MessageBlock, release
 from ..blocks.node import node as node_block
 from ..blocks.three_node_channel import three_node_channel
-from ..core.batches import NODES, peers_of
-from ..core.checks import whole
-from ..core.errors import GskError
+from ..core.errors import GskError, InputError, whole
 from ..core.keys import Key
-from ..phy.fading import Channel
-from ..phy.framing import frame_for
-from ..protocol.outcome import Inspection, Outcome
-from ..protocol.settings import Settings
-from .observer import Observer
-from .report import Run
+from ..core.settings import Settings, checked
+from ..phy.frame import frame_for
+from ..phy.models.fading import Channel
+from ..protocol.events import Inspection, Outcome
+from .report import Observer, Progress, Run, ignore, some_seed
 
 _STALL_SECONDS = 300
 _WATCHED = {ports.KEYS: Key, ports.REPORT: Outcome, ports.INSPECTION: Inspection}
@@ -34,21 +31,22 @@ def simulate_flowgraph(
     seed: int,
     *,
     keep_inspections: bool = False,
-    progress: Callable[[int], object] = lambda blocks: None,
+    progress: Progress = ignore,
 ) -> Run:
     """`progress` gets the number of blocks that node 1 has measured. A block's failure is raised here."""
     settings = settings.for_run(whole("blocks", blocks, 1, 2**32))
-    watch = _Watch(Observer(keep_inspections))
+    watch = _Watch(Observer(settings.topology, keep_inspections))
     graph = gr.top_block("gsk_simulation")
     air = three_node_channel(frame_for(settings), channel, seed)
     nodes = {
-        node: node_block(node, settings, seed=seed, blocks=blocks, timeout=0, inspect=True) for node in NODES
+        node: node_block(node, settings, seed=seed, blocks=blocks, timeout=0, inspect=True)
+        for node in settings.topology.nodes
     }
-    taps = {node: _Tap(node, watch) for node in NODES}
+    taps = {node: _Tap(node, watch) for node in nodes}
     for number, node in nodes.items():
         graph.connect(node, (air, number - 1))
         graph.connect((air, number - 1), node)
-        for peer in peers_of(number):
+        for peer in settings.topology.peers(number):
             graph.msg_connect(node, ports.CONTROL_OUT, nodes[peer], ports.CONTROL_IN)
         for port in _WATCHED:
             graph.msg_connect(node, port, taps[number], port)
@@ -75,7 +73,7 @@ class _Watch:
         self._changed = threading.Condition()
         self._failure: GskError | None = None
         self._measured = 0
-        self._stars: dict[int, int] = dict.fromkeys(NODES, 0)
+        self._stars: dict[int, int] = dict.fromkeys(observer.outcomes, 0)
 
     def add(self, node: int, event: Key | Outcome | Inspection) -> None:
         with self._changed:
@@ -118,3 +116,19 @@ class _Tap(MessageBlock):
         for port, kind in _WATCHED.items():
             self._listen(port, partial(watch.add, node), kind)
         self._listen(ports.ESTIMATES, watch.measured)
+
+
+def simulate(
+    settings: Settings | None = None,
+    channel: Channel | None = None,
+    *,
+    blocks: int = 20_000,
+    seed: int | None = None,
+) -> Run:
+    """Run three nodes and the simulated air in a flowgraph. Without a seed, one is drawn and reported."""
+    channel = channel or Channel()
+    if not isinstance(channel, Channel):
+        raise InputError(f"channel must be a Channel, not {channel!r}")
+    return simulate_flowgraph(
+        checked(settings or Settings(**channel.suited_settings())), channel, blocks, some_seed(seed)
+    )

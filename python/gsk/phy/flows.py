@@ -7,8 +7,7 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats
 from ..core.batches import SumSymbols
-from ..core.checks import whole
-from ..core.errors import InputError
+from ..core.errors import InputError, whole
 from .frame import Frame
 from .signals import Timing
 
@@ -19,7 +18,7 @@ class Run:
     def __init__(self, node: int, frame: Frame, blocks: int) -> None:
         if not isinstance(frame, Frame):
             raise InputError(f"frame must be a Frame, not {frame!r}")
-        self.node = whole("node", node, 1, 3)
+        self.node = frame.topology.node(node)
         self.frame = frame
         self.finite = whole("blocks", blocks, 0, 2**35) > 0
         self.pilots_end = int(blocks) or 2**62

@@ -1,7 +1,7 @@
 """The paper's radio: one clock, one phase, and h + CN(0, 1/SNR) for each estimate.
 
-The air serves a batch of blocks at a time, first its three pilot slots and then its phase-4 slots, on the
-same channel values. A slot holds (blocks, tones, repeats) samples, and a listener measures its noise from
+The air serves a batch of blocks at a time, first its pilot slots and then its phase-4 slots, on the
+same channel values. A slot holds (blocks, tones, repeats) samples, and a receiver measures its noise from
 the spread of the repeats. Where nobody sends, the samples are exactly zero.
 """
 
@@ -10,14 +10,13 @@ from collections import defaultdict, deque
 import numpy as np
 
 from ..core.arrays import Complexes
-from ..core.batches import NODES, HeardSums, peers_of
-from .air import Air
-from .collector import Collector
-from .fading import Channel, complex_normal, link_between
+from ..core.batches import HeardSums
 from .flows import NoisePool, Outbox, Run
 from .frame import Frame
+from .models.air import Air
+from .models.fading import Channel, complex_normal
+from .rx.collector import Collector, Monitor
 from .signals import Burst, Chunk, Samples, Timing, promise
-from .status import Monitor
 
 _REPEATS = 8
 _ORIGIN = 1  # leaves room for the sample that tells a node the time
@@ -29,7 +28,7 @@ class _Layout:
         self.slot = frame.batch * frame.tones * _REPEATS
         self.parts = 2 if frame.lag else 1
         self.sum_senders = [node for node in frame.facilitators for _ in range(self.parts)]
-        self.pilots = len(NODES) * self.slot
+        self.pilots = frame.nodes * self.slot
         self.period = self.pilots + len(self.sum_senders) * self.slot
 
     def start(self, batch: int) -> int:
@@ -96,7 +95,7 @@ class IdealReceiver:
         self._batch = 0
         self._pools: dict[tuple[int, bool], NoisePool] = defaultdict(NoisePool)
         self._collector = Collector(run, 0)
-        self._monitor = Monitor(run.node)
+        self._monitor = Monitor(run)
 
     def push(self, chunk: Chunk) -> list[object]:
         run, layout = self._run, self._layout
@@ -131,12 +130,12 @@ class IdealReceiver:
         """A slot's (blocks, tones) values, NaN where nothing was sent, and their noise variance."""
         repeats = self._samples.reshape(-1, *self._layout.shape)[slot].astype(np.complex128)
         repeats[repeats[..., 0] == 0] = np.nan
-        pool = self._pools[sender, slot < len(NODES)]
+        pool = self._pools[sender, slot < self._run.frame.nodes]
         return repeats.mean(axis=-1), pool.update(repeats.var(axis=-1, ddof=1) / _REPEATS, _REPEATS - 1)
 
     def _estimates(self) -> list[object]:
         collector = self._collector
-        for peer in peers_of(self._run.node):
+        for peer in self._run.frame.topology.peers(self._run.node):
             values, noise = self._read(peer - 1, peer)
             collector.put(collector.block, peer - 1, values[:, None], noise)
         estimates = collector.estimates()
@@ -150,9 +149,11 @@ class IdealReceiver:
         parts = self._layout.parts
         for index, sender in enumerate(self._run.frame.facilitators):
             if sender != self._run.node:
-                read = [self._read(len(NODES) + index * parts + part, sender) for part in range(parts)]
+                read = [
+                    self._read(self._run.frame.nodes + index * parts + part, sender) for part in range(parts)
+                ]
                 values = np.stack([read[0][0], read[-1][0]], axis=1)
-                self._collector.put(self._collector.block, len(NODES) + index, values, read[-1][1])
+                self._collector.put(self._collector.block, self._run.frame.nodes + index, values, read[-1][1])
         return self._collector.close()
 
 
@@ -164,20 +165,20 @@ class IdealAir(Air):
         self._layout = _Layout(frame)
         self._rng = self._new_rng()
         self._now = _ORIGIN
-        self._gains = np.empty((0, 3, frame.tones), np.complex128)
+        self._gains = np.empty((0, 0, frame.tones), np.complex128)
 
     def step(self) -> dict[int, list[Chunk]]:
-        layout, senders = self._layout, self._senders()
+        layout, senders, topology = self._layout, self._senders(), self.frame.topology
         if self._at_pilots():
             self._gains = self.fading.next(self.frame.batch)
-        received = {node: np.zeros((len(senders), *layout.shape), np.complex64) for node in NODES}
-        spreads = np.sqrt(self.fading.channel.noise * _REPEATS)
+        received = {node: np.zeros((len(senders), *layout.shape), np.complex64) for node in topology.nodes}
+        spreads = np.sqrt(self.fading.noise * _REPEATS)
         for slot, sender in enumerate(senders):
             sent = self._sent(sender, self._now + slot * layout.slot)
-            for listener in peers_of(sender):
-                link = link_between(sender, listener)
+            for receiver in topology.peers(sender):
+                link = topology.link_index(sender, receiver)
                 noise = spreads[link] * complex_normal(self._rng, *layout.shape)
-                received[listener][slot] = (self._gains[:, link, :, None] * sent + noise) * (sent != 0)
+                received[receiver][slot] = (self._gains[:, link, :, None] * sent + noise) * (sent != 0)
         start, self._now = self._now, self._now + len(senders) * layout.slot
         for seat in self._seats.values():
             seat.bursts = [burst for burst in seat.bursts if burst.start + len(burst.samples) > self._now]
@@ -197,7 +198,7 @@ class IdealAir(Air):
         return (self._now - _ORIGIN) % self._layout.period == 0
 
     def _senders(self) -> list[int]:
-        return list(NODES) if self._at_pilots() else self._layout.sum_senders
+        return list(self.frame.topology.nodes) if self._at_pilots() else self._layout.sum_senders
 
     def _greeting(self, node: int, ticket: int) -> Chunk:
         return Chunk(self._now - 1, np.zeros(1, np.complex64), ticket)

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from ..core.arrays import Array, Indices
-from ..core.batches import NODES
+from ..core.topology import Topology
 from . import header, waveform
 from .flows import Outbox, Run
 from .signals import Burst, Timing, promise
@@ -49,7 +49,7 @@ class Sender:
     def _pilots(self, order: Timing) -> list[Burst]:
         run = self._run
         # The others keep time by node 1's pilots, so those go on to the end of phase 4.
-        end = run.end if run.node == 1 else run.pilots_end
+        end = run.end if run.node == Topology.leader else run.pilots_end
         blocks = np.arange(order.block, min(order.block + order.count, end))
         return self._bursts(order, run.node - 1, blocks, np.ones((len(blocks), 1, run.frame.tones)))
 
@@ -58,7 +58,7 @@ class Sender:
         sent = known.any(axis=1)
         if not sent.any():
             return []
-        slot = self._schedule.senders.index(self._run.node, len(NODES))
+        slot = self._schedule.senders.index(self._run.node, self._run.frame.nodes)
         sections = np.stack([np.ones(symbols.shape), np.where(known, symbols, 0)], axis=1)
         return self._bursts(order, slot, np.array(sums)[sent] + self._run.frame.delay, sections[sent])
 

@@ -1,7 +1,7 @@
 """How an epoch's script talks: it yields a turn, and gets back what that turn's senders said.
 
-All three nodes run the same script. They branch only on what has been published, so they stay in step
-and keep the same ledger.
+All nodes run the same script. They branch only on what has been published, so they stay in step
+and keep the same ledger. Numbers that depend on samples go out in the fixed width that it charges.
 """
 
 import hashlib
@@ -14,12 +14,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.arrays import Array, Bits, Mask
-from ..core.batches import peers_of
 from ..core.errors import GskError
 from ..core.randomness import Randomness
+from ..core.settings import Settings
 from .epochs import Epoch
 from .messages import Message
-from .settings import Settings
 
 Kind = TypeVar("Kind", bound=Message)
 Result = TypeVar("Result")
@@ -52,8 +51,12 @@ class Seat:
     """Bits, by the names of `SyndromeParts`."""
 
     @property
-    def peers(self) -> tuple[int, int]:
-        return peers_of(self.node)
+    def peers(self) -> tuple[int, ...]:
+        return self.settings.topology.peers(self.node)
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        return self.settings.topology.nodes
 
     def hear_all(
         self, kind: type[Kind], senders: tuple[int, ...], own: Callable[[], Kind]
@@ -86,3 +89,33 @@ def numbers(data: bytes, dtype: str, count: int) -> Array:
 def expect(condition: object, otherwise: str) -> None:
     if not condition:
         raise BadMessage(otherwise)
+
+
+BOUND_BITS = 10
+_STEPS_PER_DOUBLING = 44
+SHARE_BITS = 8
+_SHARE_TOP = 2**SHARE_BITS - 1
+INFORMATION_BITS = 8
+INFORMATION_STEPS = 32
+
+
+def bound_code(bits: float) -> int:
+    """Rounds up, by under 1.6%."""
+    return min(math.ceil(_STEPS_PER_DOUBLING * math.log2(max(bits, 1))), 2**BOUND_BITS - 1)
+
+
+def bound_of(code: int) -> int:
+    return math.ceil(2 ** (min(code, 2**BOUND_BITS - 1) / _STEPS_PER_DOUBLING))
+
+
+def share_code(share: float) -> int:
+    """For 0 to 1, with finer steps near 0."""
+    return round(_SHARE_TOP * math.sqrt(min(max(share, 0), 1)))
+
+
+def share_of(code: int) -> float:
+    return min(code, _SHARE_TOP) ** 2 / _SHARE_TOP**2
+
+
+def information_code(bits: float) -> int:
+    return min(round(INFORMATION_STEPS * bits), 2**INFORMATION_BITS - 1)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.arrays import Array
-from ..core.batches import NODES
+from ..core.batches import Cutter, thinned
 from ..core.errors import InputError
-from .cutter import Cutter, thinned
-from .settings import Settings
+from ..core.settings import Settings
 from .stages import DecodedSums, Quantised
 
 _OWN, _OVERHEARD = 0, -1
@@ -84,7 +83,7 @@ class EpochBuffer:
         }
         overheard = self._held.get(_OVERHEARD, {}).get(first_block)
         self._forget_before(first_block + 1)
-        return Epoch(blocks, parts[_OWN], {flow: parts[flow] for flow in parts if flow in NODES}, overheard)
+        return Epoch(blocks, parts[_OWN], {flow: parts[flow] for flow in parts if flow > _OWN}, overheard)
 
     def give_up_before(self, block: int) -> None:
         """On a peer's word. The latest epoch stays, as the word may be from before the numbers began anew."""
@@ -105,7 +104,7 @@ class EpochBuffer:
     def _flow_of(self, batch: Quantised | DecodedSums | Overheard) -> int:
         cell = (self._settings.tones, self._settings.dims)
         if isinstance(batch, Quantised):
-            flow, fits = _OWN, batch.levels.shape[1:] == (2, *cell)
+            flow, fits = _OWN, batch.levels.shape[1:] == (self._settings.topology.peer_count, *cell)
         elif isinstance(batch, DecodedSums):
             flow, fits = batch.sender, batch.sums.shape[1:] == cell
         else:

@@ -19,7 +19,7 @@ class Hello(Message):
     """Drawn anew at each start of the node."""
     beat: int
     heard: tuple[bytes, ...]
-    """The incarnations of nodes 1 to 3 as the sender knows them, empty where it hears none."""
+    """The incarnations of all nodes as the sender knows them, empty where it hears none."""
     settings: tuple[str, ...]
     """Each as name=value."""
     first_unfinished: int
@@ -106,7 +106,7 @@ class Assessment(Message):
 
 @dataclass(frozen=True)
 class Need(Message):
-    """A listener's conditional entropy for each plane and its expected mismatch, as `scales.share_code`."""
+    """A peer's conditional entropy for each plane and its expected mismatch, as `scales.share_code`."""
 
     entropies: tuple[int, ...]
     mismatch: int
@@ -153,7 +153,7 @@ class Holdings(Message):
     pending: bytes
     """The sender has stored these, and asks what became of them at its peers."""
     settled: bytes
-    """All three nodes hold these."""
+    """All nodes hold these."""
     lacking: bytes
     """The sender does not hold these, and never will."""
 
@@ -176,4 +176,4 @@ class Readings(Message):
 
 @dataclass(frozen=True)
 class Receipt(Message):
-    """The sender has both peers' Readings."""
+    """The sender has all peers' Readings."""

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import conditioning, phase4
+from ..core import phase4
 from ..core.arrays import Floats, Levels
-from ..core.batches import Estimates, HeardSums, SumSymbols
+from ..core.batches import Cutter, Estimates, HeardSums, SumSymbols, thinned
 from ..core.errors import InputError
+from ..core.preprocessing import conditioning
+from ..core.preprocessing.stillness import fading_db, reading_powers
 from ..core.quantiser import LOST
 from ..core.randomness import Randomness
-from ..core.stillness import fading_db, reading_powers
-from .cutter import Cutter, thinned
-from .settings import Settings
-from .stars import usual_star
+from ..core.settings import Settings
 
 QUANTISER_STREAM = 0
 """With the node's number, the label of its seeded randomness."""
@@ -45,7 +44,7 @@ class Quantised:
 
 @dataclass(frozen=True)
 class DecodedSums:
-    """One facilitator's sums as a listener decoded them. Arrays are (blocks, tones, dims)."""
+    """One facilitator's sums as a peer decoded them. Arrays are (blocks, tones, dims)."""
 
     first_block: int
     sender: int
@@ -64,10 +63,10 @@ class Quantising:
         self._cutter: Cutter[Estimates] = Cutter(settings.epoch_blocks)
 
     def add(self, batch: Estimates) -> list[Quantised]:
-        shape = (len(batch.values), 2, self._settings.tones)
+        shape = (len(batch.values), self._settings.topology.peer_count, self._settings.tones)
         if batch.values.shape != shape or batch.noise.shape != shape[:2]:
             raise InputError(
-                f"estimates must have the shape (blocks, 2, {shape[2]}) and their noise (blocks, 2), "
+                f"estimates must have the shape {shape} and their noise {shape[:2]}, "
                 f"not {batch.values.shape} and {batch.noise.shape}. Do all blocks have the same settings?"
             )
         return [
@@ -78,12 +77,12 @@ class Quantising:
         settings, used = self._settings, thinned(batch, self._settings.spacing)
 
         def by_block(links: list[Floats]) -> Floats:
-            full = np.full((len(batch.values), 2, *links[0].shape[1:]), np.nan)
+            full = np.full((len(batch.values), len(links), *links[0].shape[1:]), np.nan)
             full[:: settings.spacing] = np.stack(links, axis=1)
             return full
 
-        links = []
-        for peer in range(2):
+        links, peers = [], range(settings.topology.peer_count)
+        for peer in peers:
             samples = conditioning.feature_of(used.values[:, peer], settings.dims)
             if settings.conditioning == "nominal":
                 links.append(conditioning.nominal(samples, used.noise[:, peer]))
@@ -96,7 +95,7 @@ class Quantising:
             scores,
             by_block([link.residuals for link in links]),
             by_block([link.hints for link in links]),
-            by_block([reading_powers(used.values[:, peer]) for peer in range(2)]),
+            by_block([reading_powers(used.values[:, peer]) for peer in peers]),
             batch.noise,
             batch.last,
         )
@@ -104,11 +103,11 @@ class Quantising:
 
 def encode_sums(node: int, settings: Settings, batch: Quantised) -> SumSymbols:
     """Phase 4 at a facilitator: c_sum as symbols of unit mean energy."""
-    ring, star = settings.ring, usual_star(node, settings.links)
+    ring, star = settings.ring, settings.star(node)
     symbols = np.full((len(batch.levels), settings.tones), np.nan, np.complex128)
     used = thinned(batch, settings.spacing)
     # A still link would not hide the other one, which a different star may come to need.
-    hidden = settings.links == 2 or not any(used.is_still(peer, settings.min_fading_db) for peer in range(2))
+    hidden = not settings.rotates or not any(used.is_still(peer, settings.min_fading_db) for peer in range(2))
     if hidden:
         first, second = (star.rows(used.levels[:, link], link) for link in range(2))
         present = ((first != LOST) & (second != LOST)).all(axis=-1)
@@ -117,7 +116,7 @@ def encode_sums(node: int, settings: Settings, batch: Quantised) -> SumSymbols:
 
 
 def decode_sums(settings: Settings, heard: HeardSums) -> DecodedSums:
-    """Phase 4 at a listener: the MAP decision, and the soft value behind it."""
+    """Phase 4 at a peer: the MAP decision, and the soft value behind it."""
     positions, variances = phase4.equalise(
         settings.ring,
         settings.dims,

@@ -7,7 +7,6 @@ from typing import Any, get_args
 
 import msgpack
 
-from ..core.batches import NODES
 from ..core.errors import GskError
 from .messages import Message
 
@@ -26,7 +25,7 @@ class Envelope:
     sender: int
     message: Message
     meeting: bytes = b""
-    """Names the three incarnations that the message is for."""
+    """Names the nodes' incarnations that the message is for."""
     attempt: int = 0
     turn: int = 0
 
@@ -48,7 +47,7 @@ def decode(data: bytes) -> Envelope:
         raise WireError("its envelope is malformed")
     _, sender, meeting, attempt, turn, name, values = items
     kind: Any = next((each for each in Message.__subclasses__() if each.__name__ == name), None)
-    if kind is None or sender not in NODES:
+    if kind is None or not sender:
         raise WireError("its kind or its sender is unknown")
     types = [field.type for field in dataclasses.fields(kind)]
     if not isinstance(values, tuple) or len(values) != len(types) or not all(map(_fits, values, types)):

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.batches import NODES
 from ..core.errors import InputError
+from ..core.topology import USUAL
 
 FILE_NAME = "credential.json"
 VERSION = 1
@@ -28,7 +28,7 @@ def spoken(name: str) -> str:
     return "the air" if name == AIR else name.replace("node", "node ")
 
 
-PARTIES = (*map(party, NODES), AIR)
+PARTIES = (*map(party, USUAL.nodes), AIR)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from typing import BinaryIO, NamedTuple
 
 from ..core.errors import InputError
 from ..core.keys import Key
-from . import files, records
+from ..formats import files
+from . import records
 
 _LONGEST_LINE = 1 << 16
 _log = logging.getLogger(__name__)

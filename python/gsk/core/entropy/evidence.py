@@ -1,4 +1,4 @@
-"""Likelihood-ratio statistics, and the information that they may stand for."""
+"""Likelihood-ratio statistics of tables and of linear fits, and the information that they may stand for."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Floats, Indices
 
 CONFIDENCE_SIGMAS = 3.72
 """An estimate falls short once in 10,000 epochs, if its model holds."""
@@ -68,3 +68,83 @@ def dependence(first: Indices, second: Indices) -> Evidence:
 
 def _count_log_count(counts: Array) -> float:
     return float(xlogy(counts, counts).sum())
+
+
+_RIDGE = 1e-7
+_MOST_HALVINGS = 6
+
+
+@dataclass(frozen=True)
+class Fit:
+    evidence: Evidence
+    residuals: Floats
+    """Scaled to unit variance in each stretch."""
+    gains: Floats
+    """Each input's share of the statistic, given those before it."""
+
+
+def fit(inputs: Floats, target: Floats) -> Fit:
+    """Fit (n, p) inputs to a target, anew in each half, quarter and so on where that is clearly better.
+
+    One fit over all would miss most of a channel that is predictable only for a while.
+    """
+    count, width = inputs.shape
+    halvings = int(np.clip(np.log2(count / max(64, 3 * width)), 0, _MOST_HALVINGS))
+    bounds = np.linspace(0, count, 2**halvings + 1).astype(int)
+    table = np.column_stack([inputs, target])
+    grams = np.stack([part.T @ part for part in np.split(table, bounds[1:-1])])
+    best: list[list[_Stretch]] = []
+    while True:
+        stretches = _stretches(grams, bounds)
+        best = [_better(whole, best[2 * i : 2 * i + 2]) for i, whole in enumerate(stretches)]
+        if len(grams) == 1:
+            break
+        grams, bounds = grams[0::2] + grams[1::2], bounds[::2]
+    residuals = np.concatenate([stretch.residuals(table) for stretch in best[0]])
+    return Fit(_total(best[0]), residuals, np.sum([stretch.gains() for stretch in best[0]], axis=0))
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    start: int
+    stop: int
+    factor: Floats
+    """The Cholesky factor of the Gram matrix of inputs and target."""
+    evidence: Evidence
+
+    def residuals(self, table: Floats) -> Floats:
+        weights = np.linalg.solve(self.factor.T, np.eye(len(self.factor))[-1])
+        return table[self.start : self.stop] @ weights * np.sqrt(self.stop - self.start)
+
+    def gains(self) -> Floats:
+        left = np.cumsum(self.factor[-1, ::-1] ** 2)[::-1]
+        return -(self.stop - self.start) * np.diff(np.log(left))
+
+
+def _stretches(grams: Floats, bounds: Indices) -> list[_Stretch]:
+    counts, width = np.diff(bounds), grams.shape[1]
+    diagonals = np.einsum("kii->ki", grams)
+    factors = np.linalg.cholesky(grams + _RIDGE * (diagonals + counts[:, None])[:, None] * np.eye(width))
+    power, left = diagonals[:, -1] / counts, factors[:, -1, -1] ** 2 / counts
+    # Bartlett's correction keeps the statistic χ² where inputs are many and rows few.
+    statistics = (counts - width / 2) * np.log(np.maximum(power / left, 1))
+    statistics += counts * (power - 1 - np.log(np.maximum(power, left)))
+    # Inputs that are all zero, or copies of others, are no free parameters.
+    freedoms = (np.einsum("kii->ki", factors) ** 2 > 1e-5 * counts[:, None]).sum(axis=1)
+    return [
+        _Stretch(bounds[i], bounds[i + 1], factors[i], Evidence(statistics[i], freedoms[i]))
+        for i in range(len(grams))
+    ]
+
+
+def _total(stretches: list[_Stretch]) -> Evidence:
+    return sum((stretch.evidence for stretch in stretches), Evidence())
+
+
+def _better(whole: _Stretch, halves: list[list[_Stretch]]) -> list[_Stretch]:
+    parts = [stretch for half in halves for stretch in half]
+    split = _total(parts)
+    extra = Evidence(
+        split.statistic - whole.evidence.statistic, max(split.freedom - whole.evidence.freedom, 1)
+    )
+    return parts if parts and extra.is_alarm else [whole]

@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from ..arrays import Complexes, Floats, Indices
+from ..preprocessing.scores import delayed
 from ..ring import join_dims
-from ..scores import delayed
 from .evidence import ALARM_SIGMAS, Evidence, dependence, unevenness
 
 

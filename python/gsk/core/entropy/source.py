@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import chdtr, ndtri
 
 from ..arrays import Floats, Mask
+from ..preprocessing.prediction import recent_mean
+from ..preprocessing.scores import delayed, rank_scores
 from ..quantiser import Quantiser
-from ..scores import delayed, rank_scores
-from ..volatility import recent_mean
-from . import linear, patterns, regression
-from .evidence import Evidence, unevenness
+from . import linear, patterns
+from .evidence import Evidence, fit, unevenness
 
 CAUSES = ("confidence", "memory", "repeats", "tones", "links", "listener", "uneven", "pattern")
 HISTORY_SCORES = 1 << 19
@@ -108,7 +108,7 @@ def joint_likeness(others: Floats, scores: Floats) -> float:
     whole = np.isfinite(others.sum(axis=1) + scores.sum(axis=1))
     if whole.sum() < linear.FEWEST_ROWS:
         return 0.0
-    gains = [regression.fit(others[whole], column[whole]).gains for column in scores.T]
+    gains = [fit(others[whole], column[whole]).gains for column in scores.T]
     return Evidence(float(np.sum(gains)), np.size(gains)).if_alarm().upper_bits / whole.sum()
 
 

@@ -1,17 +1,18 @@
-"""The rate-adaptive code: a lifted protograph whose checks split in two, one for each further parity bit."""
+"""The rate-adaptive code: a lifted protograph whose checks split in two, one for each further parity bit.
+
+All nodes must get the same amounts of parity, so only the operations that IEEE 754 rounds exactly set them.
+"""
 
 from bisect import bisect_right
+from math import sqrt
 
 import numpy as np
 
 from ..arrays import Array, Bits, Floats
 from ..errors import InputError
 from .family import FAMILY
-from .graph import KNOWN_ZERO, Layer, Propagation, Schedule, soft_values
-from .interface import Code, Decoder, require_length
-from .ladder import first_parity, ladder
-from .lifting import lift, widen
-from .protograph import Protograph, regular
+from .graph import KNOWN_ZERO, Code, Decoder, Layer, Propagation, Schedule, require_length, soft_values
+from .protograph import Protograph, lift, regular, widen
 
 MIN_FRAME = 64
 MAX_FRAME = 65536
@@ -27,7 +28,7 @@ _WARM_ROUNDS = 4
 
 
 def adaptive_code(length: int, entropy: float) -> Code:
-    """The code for frames of this length, where the worse listener has this conditional entropy per bit."""
+    """The code for frames of this length, where the worse peer has this conditional entropy per bit."""
     if not MIN_FRAME <= length <= MAX_FRAME:
         raise InputError(f"a frame has {MIN_FRAME} to {MAX_FRAME} bits, not {length}")
     if not 0 <= entropy <= MAX_ENTROPY:
@@ -136,3 +137,33 @@ class _AdaptiveDecoder:
             self._state = Propagation(self._code.graph, self._priors)
         self._converged = self._state.run(schedule, _SWEEPS, _PATIENCE, _LEAST_GAIN * len(parity))
         return self.guess if self._converged else None
+
+
+_FINE_STEPS = 6
+_GROWTH = 1.35
+
+
+def first_parity(length: int, entropy: float) -> int:
+    """About three steps less than the typical frame needs."""
+    entropy = min(max(entropy, 0.0), 1.0)
+    scale = _scale(length, entropy)
+    return min(int(length * entropy + 0.03 * scale + 0.6 * sqrt(scale) + 24), length * 15 // 16)
+
+
+def ladder(length: int, entropy: float, lowest: int) -> tuple[int, ...]:
+    """Totals of parity bits from `lowest` up: even steps around the likely need, then ever longer ones."""
+    first = max(first_parity(length, entropy), lowest)
+    scale = _scale(length, entropy)
+    stride = max(0.025 * scale, 1.1 * sqrt(scale), 12.0)
+    top = min(length - 1, 3 * first + length // 16)
+    steps = list(range(first, lowest - 1, -int(stride)))[::-1]
+    fine_end = len(steps) + _FINE_STEPS
+    while steps[-1] < top:
+        stride *= _GROWTH if len(steps) >= fine_end else 1
+        steps.append(min(top, steps[-1] + int(stride)))
+    return tuple(steps)
+
+
+def _scale(length: int, entropy: float) -> float:
+    """The codes' overhead grows with this, and the spread between frames with its root."""
+    return length * entropy * (1 - entropy)

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..arrays import Bits, Floats
 from ..errors import InputError
-from .graph import Graph, Layer, Propagation, Schedule, soft_values
-from .interface import Code, Decoder, require_length
+from .graph import Code, Decoder, Graph, Layer, Propagation, Schedule, require_length, soft_values
 
 _SWEEPS = 50
 

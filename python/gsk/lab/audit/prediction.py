@@ -1,21 +1,88 @@
-"""The attack by prediction: from Eve's own readings, and from every earlier level.
+"""Eve's beliefs: from tables of what is public about a sample, from her readings, and from earlier levels.
 
 No real Eve knows the earlier levels. Giving them to her is the chain rule: what the past tells of each
 sample adds up to the entropy that the whole sequence lacks. Samples are ordered by row, star, tone and dim.
 """
 
-import numpy as np
-from scipy import fft, ndimage
-from scipy.special import ndtri
+from collections.abc import Callable
 
-from ...core import conditioning
-from ...core.arrays import Array, Floats, Indices
+import numpy as np
+from scipy import fft, sparse
+from scipy.special import gammaln, ndtri
+
+from ...core.arrays import Array, Floats, Indices, Levels, Mask
+from ...core.preprocessing import conditioning
+from ...core.preprocessing.scores import delayed, moving_mean, rank_scores
 from ...core.quantiser import Quantiser, cell_masses
 from ...core.randomness import Randomness
-from ...core.scores import delayed, rank_scores
-from ...protocol.settings import Settings
-from .tables import Priors
-from .targets import FOLDS, Target
+from ...core.settings import Settings
+from .transcript import FOLDS, Target
+
+Priors = Callable[[int], Floats]
+"""For a fold, Eve's beliefs about the levels before she looks at anything public: (link, n or 1, M)."""
+
+_CAUTIONS = np.geomspace(0.03, 1e6, 16)
+_DOUBT = 1e-4
+"""The share of her belief that she spreads evenly, so that one surprise cannot cost her much."""
+
+
+def nominal_priors(settings: Settings) -> Priors:
+    return lambda fold: np.tile(settings.cells.prior, (2, 1, 1))
+
+
+def held_out_beliefs(settings: Settings, target: Target, priors: Priors) -> Floats:
+    """(n, 2^planes): the probability of each sample's raw bits, from tables made on the other folds."""
+    ring, kept = settings.ring, target.kept
+    second = ring.subtract(target.sums[:, None], ring.levels)
+    upper = np.where(target.chosen[:, None] == 1, second, ring.levels) >= ring.half
+    own_views = _numbered(target.decisions * ring.size + target.sums)
+    beliefs = np.zeros((len(kept), 1 << target.truth.planes))
+    for fold in range(FOLDS):
+        training = kept & (target.folds != fold)
+        of_first, of_second = priors(fold) + 1e-12
+        belief = _normalised(of_first * np.take_along_axis(of_second, second, axis=1))
+        belief = corrected(belief, own_views, target.levels[0], training)
+        if settings.rule.sifts:
+            belief = np.column_stack([(belief * side).sum(axis=1) for side in (~upper, upper)])
+        if settings.dims == 2:
+            belief = corrected(belief, _with_sibling(target, ring.size), target.symbols, training)
+        beliefs[target.folds == fold] = belief[target.folds == fold]
+    return (1 - _DOUBT) * beliefs + _DOUBT / beliefs.shape[1]
+
+
+def corrected(beliefs: Floats, views: Indices, outcomes: Levels, training: Mask) -> Floats:
+    """Weighs (n, k) beliefs by how much more often than they expect each outcome came with each view.
+
+    Counts are taken as Poisson, with a gamma prior on that ratio whose strength the counts choose.
+    """
+    rows, size = np.flatnonzero(training), (views.max() + 1, beliefs.shape[1])
+    members = sparse.csr_matrix((np.ones(len(rows)), (views[rows], rows)), (size[0], len(views)))
+    expected = members @ beliefs
+    seen = np.bincount(views[rows] * size[1] + outcomes[rows], minlength=expected.size).reshape(size)
+
+    def evidence(caution: float) -> float:
+        counted = gammaln(seen[seen > 0] + caution) - gammaln(caution)
+        return (
+            counted.sum() - (seen * np.log(expected + caution) + caution * np.log1p(expected / caution)).sum()
+        )
+
+    caution = max(_CAUTIONS, key=evidence)
+    return _normalised(beliefs * ((seen + caution) / (expected + caution))[views])
+
+
+def _with_sibling(target: Target, size: int) -> Indices:
+    """A rule that looks at strength ties I to Q. A table of both in full would be mostly empty."""
+    own, coarse = (_numbered(target.decisions * steps + target.sums * steps // size) for steps in (8, 4))
+    return _numbered(own * (coarse.max() + 1) + coarse.reshape(-1, 2)[:, ::-1].ravel())
+
+
+def _numbered(keys: Indices) -> Indices:
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def _normalised(weights: Floats) -> Floats:
+    return weights / weights.sum(axis=1, keepdims=True)
+
 
 _OWN_LAGS = 8
 _OTHER_LAGS = 2
@@ -100,11 +167,8 @@ def _views_of(settings: Settings, readings: Array, stride: int) -> list[tuple[Fl
     if settings.spacing > 1:
         # Eve hears the blocks between as well, and averages her noise away over them.
         for width in sorted({3, settings.spacing // 4 | 1, settings.spacing // 2 | 1}):
-            total, count = (
-                ndimage.uniform_filter1d(each, width, axis=0)[:: settings.spacing]
-                for each in (np.nan_to_num(readings), np.isfinite(readings).astype(float))
-            )
-            views.append((conditioning.feature_of(total / np.maximum(count, 1 / width), dims), range(stride)))
+            mean = np.nan_to_num(moving_mean(readings, width)[:: settings.spacing])
+            views.append((conditioning.feature_of(mean, dims), range(stride)))
     return [
         (np.nan_to_num(rank_scores(view.reshape(len(view), -1))).reshape(view.shape), shifts)
         for view, shifts in views

@@ -1,23 +1,21 @@
 """A run of the real protocol, with all that Eve hears of it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...phy.fading import Channel
-from ...protocol.settings import Settings
+from ...core.settings import Settings
+from ...formats.traces.trace import EAVESDROPPER_COLUMNS, Trace
+from ...phy.models.fading import Channel
+from ..group import Group, Stretch, faded_epochs
 from ..replay import replay_trace
-from ..report import Run
-from ..symbol_air import faded_epochs
-from ..traces import Trace
-from ..traces.trace import EAVESDROPPER_COLUMNS
-from ..trio import Stretch, Trio
+from ..report import Progress, Run, ignore
 
 MOST_CELLS = 1_000_000
-"""Blocks times tones. The audit holds every sample of all three nodes in memory."""
+"""Blocks times tones. The audit holds every sample of all nodes in memory."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ def record_simulation(
     seed: int,
     eve_correlation: float | None = None,
     hidden: bool = False,
-    progress: Callable[[int], object] = lambda blocks: None,
+    progress: Progress = ignore,
 ) -> Recording:
     """The readings of a `hidden` Eve do not reach the nodes' source estimate."""
     _check_size(blocks, settings.tones)
@@ -52,18 +50,15 @@ def record_simulation(
             yield replace(stretch, overheard=None) if hidden else stretch
 
     overhears = eve_correlation is not None and not hidden
-    trio = Trio(settings, "simulated", seed, overhears=overhears, keep_inspections=True, tap=messages.append)
-    run = trio.run(stretches(), progress)
+    group = Group(
+        settings, "simulated", seed, overhears=overhears, keep_inspections=True, tap=messages.append
+    )
+    run = group.run(stretches(), progress)
     return Recording(run, messages, list(np.concatenate(overheard).swapaxes(0, 1)) if overheard else [])
 
 
 def record_trace(
-    settings: Settings,
-    *,
-    trace: Trace,
-    seed: int,
-    hidden: bool = False,
-    progress: Callable[[int], object] = lambda blocks: None,
+    settings: Settings, *, trace: Trace, seed: int, hidden: bool = False, progress: Progress = ignore
 ) -> Recording:
     _check_size(trace.blocks, trace.tones)
     columns = trace.readings.items()

@@ -5,8 +5,8 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ...core import soft
 from ...core.arrays import Floats, Levels
+from ...core.llr import plane_llrs
 
 SIGMAS = 5.0
 """Chance carries a normal sum this far once in three million times."""
@@ -63,6 +63,6 @@ def marks(beliefs: Floats, symbols: Levels, planes: int) -> tuple[Floats, Floats
     """
     rows, towards_truth = np.arange(len(symbols)), np.zeros((planes, len(symbols)))
     for plane in range(planes if len(symbols) else 0):
-        llrs = soft.plane_llrs(beliefs, rows, plane, symbols % (1 << plane))
+        llrs = plane_llrs(beliefs, rows, plane, symbols % (1 << plane))
         towards_truth[plane] = np.where(symbols >> plane & 1, -llrs, llrs)
     return (1 + np.sign(towards_truth)) / 2, 1 - np.logaddexp(0, -towards_truth) / math.log(2)

@@ -1,22 +1,59 @@
-"""Every attack on every epoch, beside the lines of the ledger that must cover it."""
+"""Every attack on every epoch, with her own decoder, beside the lines of the ledger that must cover it."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
-from ...core.arrays import Array
+import numpy as np
+
+from ...core.arrays import Array, Floats
 from ...core.ledger import Ledger
+from ...core.randomness import Randomness
+from ...core.settings import Settings
+from ...protocol.dialogue import Seat
+from ...protocol.events import Inspection
 from ...protocol.messages import Confirmation, Parity, Plane, Request
-from ...protocol.outcome import Inspection
-from ...protocol.settings import Settings
-from .decoding import decode
-from .prediction import Predictor
+from ...protocol.steps.reconciliation import reconcile, split_frames
+from ..report import Progress, ignore
+from .prediction import Predictor, held_out_beliefs, nominal_priors
 from .recording import Recording
 from .scoring import Score, Total, marks
-from .tables import held_out_beliefs, nominal_priors
-from .targets import targets_of
-from .transcript import Transcript, transcripts
+from .transcript import Target, Transcript, targets_of, transcripts
+
+_EVE = 0
+
+
+@dataclass(frozen=True)
+class Decoded:
+    score: Score
+    given_up: int
+    """At most this many bits lie in frames that the nodes gave up."""
+
+
+def decode(settings: Settings, target: Target, beliefs: Floats, transcript: Transcript) -> Decoded:
+    """A plane of a frame that she ends with exactly counts in full, as do the samples of the calibration.
+
+    Elsewhere she keeps the information of her beliefs. Call this for each star of an epoch in turn.
+    """
+    kept, planes = target.kept, target.truth.planes
+    truth, beliefs, wanted = target.symbols[kept], beliefs[kept], np.flatnonzero(~target.spent[kept])
+    words, frames, lost = truth.copy(), split_frames(len(wanted), settings.matrix), 0
+    if len(wanted):
+        seat = Seat(_EVE, settings, cast(Any, None), Randomness(0))
+        guesses = beliefs[wanted].argmax(axis=1)
+        ended = transcript.play(
+            reconcile(
+                seat, settings.topology.star(target.truth.facilitator), planes, guesses, beliefs[wanted]
+            )
+        )
+        words[wanted], lost = ended.symbols, ended.lost_frames
+    right = 1.0 - ((words ^ truth) >> np.arange(planes)[:, None] & 1)
+    _, gains = marks(beliefs, truth, planes)
+    gains[:, target.spent[kept]] = 1
+    for frame in frames:
+        gains[np.ix_(right[:, wanted[frame]].all(axis=1), wanted[frame])] = 1
+    return Decoded(Score.of(right, gains), lost * max(map(len, frames), default=0))
+
 
 COVERED_BY = {
     "table": ("source_deficit", "consensus"),
@@ -74,8 +111,7 @@ class Audit:
         return all(finding.is_covered for finding in self.findings.values())
 
 
-def audit(recording: Recording, progress: Callable[[int], object] = lambda blocks: None) -> Audit:
-    """`progress` gets the number of blocks done."""
+def audit(recording: Recording, progress: Progress = ignore) -> Audit:
     run, said = recording.run, transcripts(recording.messages)
     stars = defaultdict(list)
     for by_node in run.inspections:

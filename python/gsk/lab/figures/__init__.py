@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..sweep import Plan, Row
+from ..sweep.table import Row
+from ..sweep.trials import Plan
 from . import paper, rates
 
 

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ...core.ring import Ring
-from ...phy.fading import Channel
-from ...protocol.settings import Settings
+from ...core.settings import Settings
+from ...phy.models.fading import Channel
 from ..plots.canvas import COLOURS, draw_curve, drawing
-from ..sweep import Plan, Point, Row
+from ..sweep.table import Row
+from ..sweep.trials import Plan, Point
 
 _BLOCKS, _TRIALS = 4096, 4
 _ERROR_RATES = (0.1, 0.01)
@@ -54,7 +55,7 @@ def _point(qam_bits: int, scheme: str, quantiser: str, error_rate: float, snr_db
     )
     labels: dict[str, Any] = {"qam_bits": qam_bits, "scheme": scheme, "quantiser": quantiser}
     labels |= {"initial_error_rate": error_rate, "snr_db": snr_db}
-    return Point(labels, settings, Channel((snr_db,) * 3))
+    return Point(labels, settings, Channel(snr_db))
 
 
 def draw_key_rate(rows: list[Row], path: Path) -> None:

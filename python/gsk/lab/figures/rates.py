@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...phy.fading import Channel
-from ...protocol.settings import Settings
+from ...core.settings import Settings
+from ...phy.models.fading import Channel
 from ..plots.canvas import COLOURS, draw_curve, drawing
-from ..sweep import METRICS, Plan, Point, Row
+from ..sweep.table import METRICS, Row
+from ..sweep.trials import Plan, Point
 
 _BLOCKS, _TRIALS = 16_384, 3
 _SNRS_DB = (5, 10, 15, 20, 25, 30)
@@ -36,9 +37,7 @@ def plan(seed: int) -> Plan:
     points = []
     for profile, links, phase4 in _CASES:
         chosen: dict[str, Any] = {"profile": profile, "links": links, "phase4": phase4}
-        points += [
-            Point(chosen | {"snr_db": snr}, Settings(**chosen), Channel((snr,) * 3)) for snr in _SNRS_DB
-        ]
+        points += [Point(chosen | {"snr_db": snr}, Settings(**chosen), Channel(snr)) for snr in _SNRS_DB]
     return Plan(points, _BLOCKS, _TRIALS, seed)
 
 

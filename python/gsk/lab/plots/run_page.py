@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Levels
-from ...core.batches import peers_of
-from ...protocol.stars import Link, link_of
+from ...core.topology import Link, link_of
+from ...formats.user_text import for_plot
 from ..report import Run
-from ..user_text import for_plot
 from .canvas import COLOURS, drawing
 
 _LAGS = 20
@@ -42,7 +41,7 @@ def link_pictures(run: Run) -> dict[Link, LinkPicture]:
     stride = max((by_node[1].stride for by_node in run.inspections), default=1)
     for by_node in run.inspections:
         centre = by_node[by_node[1].facilitator]
-        for index, peer in enumerate(peers_of(centre.facilitator)):
+        for index, peer in enumerate(settings.topology.peers(centre.facilitator)):
             link, ours, theirs = (
                 link_of(centre.facilitator, peer),
                 centre.levels[index],

@@ -16,8 +16,8 @@ from itertools import islice
 from typing import Any
 
 from ...core.errors import GskError, InputError
-from .plan import Trial
-from .trial import Measured, run_trial
+from ...formats.sweep_state import Measured
+from .trials import Trial, run_trial
 
 Finished = Generator[tuple[int, Measured], None, None]
 Pool = Callable[[list[Trial]], Finished]
@@ -39,7 +39,8 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
     # A forked worker would inherit the locks of this process's threads.
     executor = futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        yield partial(_finished, lambda trial: executor.submit(run_trial, trial), _some_local)
+        wait = partial(futures.wait, return_when=futures.FIRST_COMPLETED)
+        yield partial(_finished, lambda each: executor.submit(run_trial, each), lambda some: wait(some).done)
     except futures.BrokenExecutor:
         raise GskError(
             "a worker was killed, perhaps for want of memory. Run the command again, with fewer --workers"
@@ -93,10 +94,6 @@ def _finished(
             return
         for future in some_done(list(running)):
             yield running.pop(future), future.result()
-
-
-def _some_local(running: list[Any]) -> Any:
-    return futures.wait(running, return_when=futures.FIRST_COMPLETED).done
 
 
 def _some_remote(client: Any, running: list[Any]) -> Any:

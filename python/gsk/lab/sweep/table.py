@@ -1,16 +1,22 @@
-"""A sweep's result: the mean of each metric with its confidence interval, and their CSV form."""
+"""A sweep from its plan to its table and CSV: each metric's mean, with its confidence interval."""
 
 import csv
 import io
 import math
+from contextlib import closing
 from dataclasses import astuple, dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from ..user_text import for_spreadsheet
-from .plan import Label, Plan
-from .trial import Measured
+from ...core.errors import InputError
+from ...formats import sweep_state
+from ...formats.sweep_state import Measured
+from ...formats.user_text import for_spreadsheet
+from ..report import Progress, ignore
+from .pools import Pool
+from .trials import Label, Plan
 
 VERSION = 1
 _TAIL = 0.025
@@ -96,3 +102,22 @@ def as_csv(plan: Plan, rows: list[Row]) -> str:
         cells = ["" if math.isnan(number) else f"{number:.6g}" for number in numbers]
         writer.writerow([VERSION, *given, plan.seed, plan.trials, plan.blocks, *cells])
     return text.getvalue()
+
+
+CSV_NAME = "sweep.csv"
+
+
+def run_sweep(plan: Plan, folder: Path, pool: Pool, progress: Progress = ignore) -> list[Row]:
+    """Runs the trials that the folder does not hold yet. `progress` gets the number that are done."""
+    if (folder / CSV_NAME).exists() and not (folder / sweep_state.FILE_NAME).exists():
+        raise InputError(f"{folder / CSV_NAME} would be overwritten. Move it, or use another folder")
+    with sweep_state.opened_state(folder, plan.described(), METRICS) as stored:
+        places = [place for place in plan.places if place not in stored.results]
+        progress(len(stored.results))
+        with closing(pool([plan.trial(*place) for place in places])) as finished:
+            for index, measured in finished:
+                stored.add(places[index], measured)
+                progress(len(stored.results))
+        rows = tabulate(plan, stored.results)
+        (folder / CSV_NAME).write_text(as_csv(plan, rows), encoding="utf-8")
+    return rows

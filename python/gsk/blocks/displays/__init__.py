@@ -1,0 +1,1 @@
+"""Blocks that show a run: in a terminal, or in a window."""

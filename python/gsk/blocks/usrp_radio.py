@@ -1,0 +1,81 @@
+"""The block around a USRP."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..core.radio_specs.usrp import UsrpDevice
+from ..phy.frame import Frame
+from ..radios.usrp import Usrp
+from . import ports
+from .guarded import MessageBlock
+from .streams import widen_outputs
+
+_EVENTS = "async_msgs"
+_BUFFER_SECONDS = 0.25  # of received samples, to outlast a busy interpreter
+_READ_SECONDS = 0.004
+
+
+class usrp_radio(gr.hier_block2):
+    """Sends a transmitter's timed bursts and gives a channel estimator its samples, all on the TX/RX port.
+
+    Making the block opens and tunes the radio. Nothing is sent until the flowgraph runs.
+    Messages out: `late`, one for each burst that the radio dropped, for the estimator's port of that name.
+
+    Args:
+        frame: the settings that all nodes share. Its radio is `usrp` or `usrp-locked`.
+        serial to lock_seconds: as under [device].
+        driver: a stand-in with gr-uhd's `usrp_source` and `usrp_sink`.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        serial: str,
+        frequency: float,
+        tx_gain: float = UsrpDevice.tx_gain,
+        rx_gain: float = UsrpDevice.rx_gain,
+        clock_source: str = UsrpDevice.clock_source,
+        time_source: str = UsrpDevice.time_source,
+        device_args: str = UsrpDevice.device_args,
+        lock_seconds: float = UsrpDevice.lock_seconds,
+        driver: Any = None,
+    ) -> None:
+        device = UsrpDevice(
+            serial, frequency, tx_gain, rx_gain, clock_source, time_source, device_args, lock_seconds
+        )
+        self._usrp = Usrp(frame, device, ports.LENGTH_TAG, driver)
+        rate, stream = frame.sample_rate, gr.io_signature(1, 1, np.dtype(np.complex64).itemsize)
+        gr.hier_block2.__init__(self, "gsk_usrp_radio", stream, stream)
+        widen_outputs(self._usrp.source, samples=round(_BUFFER_SECONDS * rate))
+        # By default each packet would be a call of the estimator.
+        self._usrp.source.set_recv_timeout(0.1, False)
+        self._usrp.source.set_max_noutput_items(round(_READ_SECONDS * rate))
+        self._late_bursts = _LateBursts()
+        self.message_port_register_hier_out(ports.LATE)
+        self.connect(self, self._usrp.sink)
+        self.connect(self._usrp.source, self)
+        self.msg_connect(self._usrp.sink, _EVENTS, self._late_bursts, _EVENTS)
+        self.msg_connect(self._late_bursts, ports.LATE, self, ports.LATE)
+
+    @property
+    def late(self) -> int:
+        """Bursts that the radio has dropped so far."""
+        return self._late_bursts.count
+
+
+class _LateBursts(MessageBlock):
+    """Picks the late bursts out of the sink's events. Overflows need no such help: `rx_time` shows them."""
+
+    def __init__(self) -> None:
+        super().__init__("gsk_usrp_late_bursts", ports.LATE)
+        self.count = 0
+        self._listen(_EVENTS, self._on_event)
+
+    def _on_event(self, message: Any) -> None:
+        codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        if pmt.list_has(codes, pmt.intern("time_error")):
+            self.count += 1
+            self.message_port_pub(pmt.intern(ports.LATE), pmt.PMT_T)

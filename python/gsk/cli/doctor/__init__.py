@@ -1,0 +1,1 @@
+"""`gsk doctor`. The checks of an installation need only the standard library."""

@@ -1,0 +1,1 @@
+"""From channel estimates to samples that can be quantised."""

@@ -1,1 +1,0 @@
-"""The link check: three nodes disclose their estimates to each other, judge their links, and make no key."""

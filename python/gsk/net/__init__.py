@@ -1,0 +1,1 @@
+"""Sockets: the control link, and the wire to the simulated air."""

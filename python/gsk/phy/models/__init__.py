@@ -1,0 +1,1 @@
+"""Models of the channel, the radios and the air between them."""

@@ -1,0 +1,1 @@
+"""The receiver of a real or modelled radio."""

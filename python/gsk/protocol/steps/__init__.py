@@ -1,0 +1,1 @@
+"""The steps of an epoch. `epoch.run_epoch` takes them in order."""

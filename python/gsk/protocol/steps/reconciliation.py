@@ -1,0 +1,200 @@
+"""Bringing both peers to the facilitator's symbols, plane by plane, with more parity on request."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ...core.arrays import Bits, Floats, Indices, Levels
+from ...core.ldpc.adaptive import MAX_ENTROPY, MAX_FRAME, adaptive_code
+from ...core.ldpc.fixed import ParityMatrix, fixed_code
+from ...core.llr import plane_entropies, plane_llrs
+from ...core.privacy_amplification import toeplitz_hash
+from ...core.topology import Star
+from ..dialogue import SHARE_BITS, Script, Seat, expect, pack, share_code, share_of, unpack, unpack_mask
+from ..messages import Need, Parity, Plane, Request
+
+TAG_BITS = 16
+_SHORTEST_FRAME = 64
+_FIXED_FRAME = 256
+"""A code of fixed rate groups its words into frames of at least this many bits, which share a tag."""
+
+
+@dataclass(frozen=True)
+class Reconciled:
+    bits: Bits
+    """The coded planes of the frames that all nodes hold."""
+    symbols: Levels
+    """This node's last word on every symbol, also in dropped frames."""
+    needed: float
+    """Bits that an ideal code would have sent for the frames that were kept."""
+    mismatch: float
+    frames: int
+    lost_frames: int
+
+
+def reconcile(
+    seat: Seat, star: Star, planes: int, symbols: Levels, beliefs: Floats | None
+) -> Script[Reconciled]:
+    """`symbols` are the facilitator's own or a peer's guesses. Only peers have `beliefs`."""
+    entropies, mismatch = yield from _exchange_needs(seat, star, planes, beliefs)
+    coded = [entropy <= MAX_ENTROPY for entropy in entropies]
+    rows_of_frames = split_frames(len(symbols), seat.settings.matrix) if any(coded) else []
+    frames = [_Frame(rows, symbols[rows]) for rows in rows_of_frames]
+    framed = sum(len(frame.rows) for frame in frames)
+    seat.charges["dropped_frames"] += planes * (len(symbols) - framed)
+    bits, needed, lost = [np.zeros(0, np.uint8)], 0.0, 0
+    for plane, entropy in enumerate(entropies if frames else ()):
+        if coded[plane]:
+            for frame in frames:
+                frame.begin(seat, plane, entropy, beliefs)
+            unknown = yield from _send_parity(seat, star, frames)
+            solved = [frame for frame in frames if frame not in unknown]
+            bits += [frame.plane(plane) for frame in solved]
+            needed += entropy * sum(len(frame.rows) for frame in solved)
+            lost += len(unknown)
+            seat.charges["parity"] += sum(frame.parity_sent for frame in solved)
+            seat.charges["frame_checks"] += TAG_BITS * len(solved)
+            # A frame's parity and tag tell no more than the frame holds.
+            seat.charges["dropped_frames"] += sum(len(frame.rows) for frame in unknown)
+        else:
+            unknown = frames
+            needed += entropy * framed
+            seat.charges["disclosed_planes"] += framed
+        if unknown and any(coded[plane + 1 :]):
+            yield from _disclose(seat, star, plane, unknown)
+
+    words = symbols.copy()
+    for frame in frames:
+        words[frame.rows] = frame.symbols
+    return Reconciled(np.concatenate(bits), words, needed, mismatch, len(frames) * sum(coded), lost)
+
+
+def _exchange_needs(
+    seat: Seat, star: Star, planes: int, beliefs: Floats | None
+) -> Script[tuple[list[float], float]]:
+    def own() -> Need:
+        assert beliefs is not None
+        upper_half = beliefs[:, beliefs.shape[1] // 2 :].sum(axis=1)
+        mismatch = np.minimum(upper_half, 1 - upper_half).mean()
+        return Need(tuple(map(share_code, plane_entropies(beliefs))), share_code(mismatch))
+
+    needs = (yield from seat.hear_all(Need, star.peers, own)).values()
+    expect(all(len(need.entropies) == planes for need in needs), "a peer has other planes")
+    seat.charges["reports"] += len(needs) * (planes + 1) * SHARE_BITS
+    entropies = [share_of(max(need.entropies[plane] for need in needs)) for plane in range(planes)]
+    return entropies, share_of(max(need.mismatch for need in needs))
+
+
+@lru_cache(maxsize=4)
+def _scattered(count: int) -> Indices:
+    """A public order that spreads weak tones and fades evenly over a code's columns."""
+    return np.argsort(np.frombuffer(hashlib.shake_128(b"gsk frames").digest(4 * count), "<u4"), kind="stable")
+
+
+def split_frames(count: int, matrix: ParityMatrix | None) -> list[Indices]:
+    order = _scattered(count)
+    if matrix is None:
+        return np.array_split(order, -(-count // MAX_FRAME)) if count >= _SHORTEST_FRAME else []
+    length = matrix.length * -(-_FIXED_FRAME // matrix.length)
+    return list(order[: count - count % length].reshape(-1, length))
+
+
+_fixed_code = lru_cache(maxsize=4)(fixed_code)
+
+
+class _Frame:
+    """Some samples, and the state of their current plane."""
+
+    def __init__(self, rows: Indices, symbols: Levels) -> None:
+        self.rows, self.symbols = rows, symbols
+
+    def plane(self, plane: int) -> Bits:
+        return (self.symbols >> plane & 1).astype(np.uint8)
+
+    def set_plane(self, plane: int, bits: Bits) -> None:
+        self.symbols = self.symbols & ~(1 << plane) | bits.astype(np.int64) << plane
+
+    def begin(self, seat: Seat, plane: int, entropy: float, beliefs: Floats | None) -> None:
+        length, matrix = len(self.rows), seat.settings.matrix
+        code = _fixed_code(matrix, length // matrix.length) if matrix else adaptive_code(length, entropy)
+        self._plane = plane
+        self._steps = list(code.steps[code.first_step(entropy) :])
+        self._known = np.zeros(0, np.uint8)
+        self._tag: Bits | None = None
+        seed = hashlib.shake_128(seat.transcript.digest()).digest(-(-(length + TAG_BITS - 1) // 8))
+        self._tag_seed = unpack(seed, length + TAG_BITS - 1)
+        self.solved = beliefs is None
+        if beliefs is None:
+            self._parity = code.parity(self.plane(plane))
+        else:
+            self._decoder = code.decoder(plane_llrs(beliefs, self.rows, plane, self.symbols % (1 << plane)))
+
+    @property
+    def parity_sent(self) -> int:
+        return len(self._known)
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._steps)
+
+    @property
+    def next_length(self) -> int:
+        return self._steps[0] - len(self._known) + (TAG_BITS if self._tag is None else 0)
+
+    def next_bits(self) -> Bits:
+        """At the facilitator."""
+        more = self._parity[len(self._known) : self._steps[0]]
+        return (
+            more if self._tag is not None else np.concatenate([more, self._tag_of(self.plane(self._plane))])
+        )
+
+    def take(self, bits: Bits) -> None:
+        if self._tag is None:
+            bits, self._tag = bits[:-TAG_BITS], bits[-TAG_BITS:]
+        self._known = np.concatenate([self._known, bits])
+        self._steps.pop(0)
+        if not self.solved:
+            word = self._decoder.decode(self._known)
+            self.solved = word is not None and np.array_equal(self._tag_of(word), self._tag)
+            self.set_plane(self._plane, self._decoder.guess if word is None else word)
+
+    def _tag_of(self, word: Bits) -> Bits:
+        return toeplitz_hash(word, self._tag_seed, TAG_BITS)
+
+
+def _send_parity(seat: Seat, star: Star, frames: list[_Frame]) -> Script[list[_Frame]]:
+    """Rounds of parity until every frame is solved or has none left. Returns the ones that failed."""
+    waiting = list(frames)
+    failed: set[_Frame] = set()
+    while waiting:
+        bounds = np.cumsum([frame.next_length for frame in waiting])
+        said = yield from seat.hear(
+            Parity,
+            star.facilitator,
+            lambda: Parity(pack(np.concatenate([each.next_bits() for each in waiting]))),
+        )
+        for frame, bits in zip(
+            waiting, np.split(unpack(said.bits, int(bounds[-1])), bounds[:-1]), strict=True
+        ):
+            frame.take(bits)
+        requests = yield from seat.hear_all(
+            Request, star.peers, lambda: Request(pack(np.array([not each.solved for each in waiting])))
+        )
+        seat.charges["frame_checks"] += len(requests) * len(waiting)
+        wanted = np.logical_or(*(unpack_mask(each.unsolved, len(waiting)) for each in requests.values()))
+        unsolved = [frame for frame, more in zip(waiting, wanted, strict=True) if more]
+        failed.update(frame for frame in unsolved if not frame.has_more)
+        waiting[:] = [frame for frame in unsolved if frame.has_more]
+    return [frame for frame in frames if frame in failed]
+
+
+def _disclose(seat: Seat, star: Star, plane: int, frames: list[_Frame]) -> Script[None]:
+    """The planes above cannot be decoded without this one."""
+    bounds = np.cumsum([len(frame.rows) for frame in frames])
+    said = yield from seat.hear(
+        Plane, star.facilitator, lambda: Plane(pack(np.concatenate([each.plane(plane) for each in frames])))
+    )
+    for frame, bits in zip(frames, np.split(unpack(said.bits, int(bounds[-1])), bounds[:-1]), strict=True):
+        frame.set_plane(plane, bits)

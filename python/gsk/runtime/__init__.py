@@ -1,0 +1,1 @@
+"""A headless node: its configuration, the daemon and the link check."""

@@ -1,0 +1,163 @@
+"""What a node discloses in a link check, and what both ends' estimates say about a link. NaN is unknown."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...core.arrays import Complexes, Floats
+from ...core.batches import Estimates, cut, span
+from ...core.preprocessing.reciprocity import amplitude_likeness, phase_likeness
+from ...core.preprocessing.stillness import DB_PER_NEPER
+from ...phy.rx.collector import Status, decibels
+from ...protocol.messages import Readings
+from ...protocol.wire import LONGEST_TEXT, WireError
+
+MOST_BLOCKS = 7000
+"""With 16 tones, this many still fit in one message."""
+
+
+@dataclass(frozen=True)
+class Disclosure:
+    estimates: Estimates
+    offset_hz: Floats
+    """(peer,)."""
+    noise_dbfs: float
+    blocks: int
+    """Since the node's start, as the three counts are."""
+    clipped: int
+    late: int
+    overflows: int
+    problem: str
+
+
+def pack(estimates: Estimates, status: Status | None) -> Readings:
+    meters = [*status.offset_hz, status.noise_dbfs] if status else [math.nan] * (estimates.noise.shape[1] + 1)
+    blocks = status.heard[0] + status.lost[0] if status else 0
+    counts = (blocks, status.clipped, status.late, status.overflows) if status else (0,) * 4
+    return Readings(
+        estimates.first_block,
+        estimates.values.astype("<c8").tobytes(),
+        estimates.noise.astype("<f4").tobytes(),
+        np.array(meters, "<f4").tobytes(),
+        tuple(map(int, counts)),
+        status.problem[:LONGEST_TEXT] if status else "",
+    )
+
+
+def unpack(message: Readings, peers: int, tones: int) -> Disclosure:
+    try:
+        noise = _finite(message.noise, "<f4").reshape(-1, peers).astype(np.float64)
+        values = _finite(message.values, "<c8").reshape(len(noise), peers, tones).astype(np.complex128)
+        *offsets, noise_dbfs = _finite(message.meters, "<f4").reshape(peers + 1).tolist()
+        blocks, clipped, late, overflows = message.counts
+    except ValueError:
+        raise WireError("its readings have the wrong size") from None
+    estimates = Estimates(message.first_block, values, noise)
+    return Disclosure(
+        estimates, np.array(offsets), noise_dbfs, blocks, clipped, late, overflows, message.problem
+    )
+
+
+def _finite(data: bytes, dtype: str) -> Floats:
+    numbers = np.frombuffer(data, dtype)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+_FEWEST_BLOCKS = 32
+_UNLIKE = 0.25
+
+
+@dataclass(frozen=True)
+class Reception:
+    """A link as one end hears it."""
+
+    heard: float
+    """The share of the pilots."""
+    level_dbfs: float
+    snr_db: float
+    offset_hz: float
+
+
+@dataclass(frozen=True)
+class LinkMeasures:
+    ends: dict[int, Reception]
+    """By the node that listens."""
+    blocks: int = 0
+    """Those that both ends heard."""
+    amplitude: float = math.nan
+    amplitude_limit: float = math.nan
+    """The likeness that the noise alone would leave."""
+    phase: float = math.nan
+    fading_db: float = math.nan
+    coherence_blocks: float = math.nan
+    """Until the correlation of the power has halved. 0 is too short to be seen, and infinity too long."""
+
+
+def measure_link(
+    link: tuple[int, int], disclosures: dict[int, Disclosure], sent_power: float
+) -> LinkMeasures:
+    """`sent_power` turns an estimate's power into that of the samples."""
+    ends, readings, noises = {}, [], []
+    common = span(*(disclosures[node].estimates for node in link))
+    for node, peer in (link, link[::-1]):
+        estimates, column = disclosures[node].estimates, sorted(disclosures.keys() - {node}).index(peer)
+        values = estimates.values[:, column]
+        heard = np.isfinite(values).all(axis=1)
+        noise = _mean(estimates.noise[heard, column])
+        power = max(_mean(np.abs(values[heard]) ** 2) - noise, 1e-3 * noise)
+        offset = float(disclosures[node].offset_hz[column])
+        level, snr = float(decibels(power * sent_power)), float(decibels(power) - decibels(noise))
+        ends[node] = Reception(int(heard.sum()) / max(len(heard), 1), level, snr, offset)
+        readings.append(cut(estimates, common).values[:, column] if common else values[:0])
+        noises.append(noise)
+    both = np.isfinite(readings[0] * readings[1]).all(axis=1)
+    if both.sum() < _FEWEST_BLOCKS:
+        return LinkMeasures(ends, int(both.sum()))
+    one, other = (np.where(both[:, None], each, np.nan) for each in readings)
+    limit = math.sqrt(_fading_share(one, noises[0]) * _fading_share(other, noises[1]))
+    depths, coherences = zip(_fading(one, noises[0]), _fading(other, noises[1]), strict=True)
+    likenesses = amplitude_likeness(one, other), limit, phase_likeness(one, other)
+    # The end with more noise of its own overstates the fading, and understates how long it lasts.
+    return LinkMeasures(ends, int(both.sum()), *likenesses, min(depths), coherences[int(np.argmin(depths))])
+
+
+def _fading_share(values: Complexes, noise: float) -> float:
+    """Of the amplitude's variance. Half of the complex noise lies along the amplitude."""
+    variance = float(np.nanvar(np.abs(values), axis=0).mean())
+    return max(1 - noise / 2 / max(variance, 1e-300), 0)
+
+
+def _fading(values: Complexes, noise: float) -> tuple[float, float]:
+    """The RMS change of power beyond noise, as dB for small changes, and the coherence in blocks."""
+    powers = np.abs(values) ** 2
+    means = np.maximum(np.nanmean(powers, axis=0), 1e-300)
+    changes = np.nan_to_num(powers / means - 1)
+    lags = len(values) // 8
+    pairs = _autocorrelation(np.isfinite(powers).astype(float))[:lags]
+    covariance = _autocorrelation(changes)[:lags] / np.maximum(pairs, 1)
+    share = np.minimum(noise / means, 1)
+    covariance[0] -= np.mean(share * (2 - share))
+    if not covariance[0] > 0:
+        return 0.0, math.nan
+    return DB_PER_NEPER * math.sqrt(covariance[0]), _halving_lag(covariance / covariance[0])
+
+
+def _autocorrelation(series: Floats) -> Floats:
+    """Summed over the tones."""
+    return fft.irfft((np.abs(fft.rfft(series, 2 * len(series), axis=0)) ** 2).sum(axis=1))
+
+
+def _halving_lag(correlation: Floats) -> float:
+    if correlation[1] < _UNLIKE:
+        return 0.0
+    below = np.flatnonzero(correlation < 0.5)
+    if not below.size:
+        return math.inf
+    before, after = correlation[below[0] - 1 : below[0] + 1]
+    return float(below[0] - (0.5 - after) / (before - after))
+
+
+def _mean(values: Floats) -> float:
+    return float(values.mean()) if values.size else math.nan
