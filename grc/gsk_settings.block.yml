@@ -11,16 +11,18 @@ parameters:
 - id: profile
   label: Profile
   dtype: string
-  default: sealed
+  default: auto
   options:
+  - auto
   - paper-fixed
   - paper
   - sealed
   - multilevel
+  - pooled
 - id: links
   label: Links
   dtype: int
-  default: '2'
+  default: '0'
 - id: qam_bits
   label: QAM Bits
   dtype: int
@@ -147,14 +149,39 @@ parameters:
   default: '0'
   category: Air Interface
   hide: part
+- id: assume_eve
+  label: Assumed Eve
+  dtype: real
+  default: '0'
+  category: Advanced
+  hide: part
+- id: max_doppler_hz
+  label: Highest Doppler (Hz)
+  dtype: real
+  default: '0'
+  category: Advanced
+  hide: part
+- id: probe_rate
+  label: Probe Rate (Hz)
+  dtype: real
+  default: '0'
+  category: Advanced
+  hide: part
+- id: nodes
+  label: Nodes
+  dtype: int
+  default: '3'
+  category: Air Interface
+  hide: part
 value: ${ gsk.Settings(profile=profile, links=links, qam_bits=qam_bits, radio=radio, phase4=phase4, epoch_blocks=epoch_blocks,
   spacing=spacing, guard=guard, initial_error_rate=initial_error_rate, selection=selection, feature=feature, quantiser=quantiser,
   quantiser_scale=quantiser_scale, conditioning=conditioning, code=code, min_fading_db=min_fading_db, tones=tones,
-  lag=lag, sample_rate=sample_rate, period=period, hackrf_buffer=hackrf_buffer) }
+  lag=lag, sample_rate=sample_rate, period=period, hackrf_buffer=hackrf_buffer, assume_eve=assume_eve, max_doppler_hz=max_doppler_hz,
+  probe_rate=probe_rate, nodes=nodes) }
 asserts:
-- ${ 2 <= links <= 3 }
+- ${ links == 0 or 1 <= links <= 28 }
 - ${ 2 <= qam_bits <= 14 }
-- ${ epoch_blocks == 0 or 64 <= epoch_blocks <= 262144 }
+- ${ epoch_blocks == 0 or 64 <= epoch_blocks <= 1048576 }
 - ${ spacing == 0 or 1 <= spacing <= 256 }
 - ${ 0 <= guard <= 63 }
 - ${ 0 <= initial_error_rate <= 0.5 }
@@ -165,6 +192,10 @@ asserts:
 - ${ sample_rate == 0 or 200000.0 <= sample_rate <= 64000000.0 }
 - ${ period == 0 or 0 <= period <= 1 }
 - ${ hackrf_buffer == 0 or 1280 <= hackrf_buffer <= 131072 }
+- ${ 0 <= assume_eve <= 0.999 }
+- ${ max_doppler_hz == 0 or 1e-06 <= max_doppler_hz <= 1000000000.0 }
+- ${ probe_rate == 0 or 1e-06 <= probe_rate <= 1000000000.0 }
+- ${ 2 <= nodes <= 8 }
 templates:
   imports: from gnuradio import gsk
   var_make: |-
@@ -190,17 +221,21 @@ templates:
         sample_rate=${sample_rate},
         period=${period},
         hackrf_buffer=${hackrf_buffer},
+        assume_eve=${assume_eve},
+        max_doppler_hz=${max_doppler_hz},
+        probe_rate=${probe_rate},
+        nodes=${nodes},
     )
 documentation: |-
   The settings that all nodes share. Enter this block's ID as the Settings of every other GSK block. Settings that do not go together turn the block red, with the reason. They are fixed while the flowgraph runs. A code from a file is gsk.read_alist('FILE').
 
   Parameters
-  - Profile: How samples become bits.
-  - Links: With 3 the facilitator rotates, to use h23 too.
+  - Profile: How samples become bits. With auto: sealed for three nodes, else pooled.
+  - Links: So many links are used, from h12, h13 and on. With three nodes, 3 adds h23. With 0: all for pooled, else 2.
   - QAM Bits: The paper's m, an even number.
   - Radio: The radios, or their model in a simulation.
-  - Phase 4: Where c_sum travels.
-  - Epoch (blocks): What is hashed together. A short epoch gives keys sooner, and fewer. With 0: 32,768 samples of each link, or fewer on a slow radio.
+  - Phase 4: Where c_sum travels. pooled has none.
+  - Epoch (blocks): What is hashed together. A short epoch gives keys sooner, and fewer. With 0: about 32,768 samples of each link, or fewer on a slow radio.
   - Spacing (blocks): One block in this many is used. With 0: one block in 0.15 s of the radio's time.
   - Guard (levels): What is dropped on each side of a bit boundary.
   - Initial Error Rate: Above 0, each epoch takes the narrowest guard that keeps the mismatch under this.
@@ -208,7 +243,7 @@ documentation: |-
   - Feature: What is taken from a reading. With auto: iq where phase can be reciprocal.
   - Quantiser: nearest is the paper's, and leaks through c_sum.
   - Quantiser Scale: The gain before the nearest quantiser.
-  - Conditioning: The preprocessing. nominal suits only the paper's channel. With auto: nominal for the ideal radio with iq and one tone.
+  - Conditioning: The preprocessing. nominal suits only the paper's channel. With auto: nominal for the paper's chain on the ideal radio with iq and one tone.
   - Code: The code for reconciliation. paper is (12, 9). It may also be an alist file.
   - Least Fading (dB): A link that fades less is still, and gives no key.
   - Tones: Subcarriers in a pilot: up to 16 on the air.
@@ -216,4 +251,8 @@ documentation: |-
   - Sample Rate (S/s): Of the radios. With 0: the radio's usual rate.
   - Period (s): From one block to the next. With 0: as short as the slots allow.
   - HackRF Buffer (samples): The buffer of a modelled HackRF. With 0: shrunk, for speed.
+  - Assumed Eve: The correlation between a link and Eve's best reading of it. 0 assumes no such Eve.
+  - Highest Doppler (Hz): The fastest fading, for the ceiling from physics. With 0: a walk at the carrier.
+  - Probe Rate (Hz): Blocks a second, for the ceiling from physics. With 0: a real radio's own, else no ceiling.
+  - Nodes: The size of the group.
 file_format: 1

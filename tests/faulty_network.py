@@ -28,7 +28,7 @@ STEPS_PER_TICK = 100
 def levels(settings=SETTINGS):
     """Some epochs of each node's levels, made once. Schedules give them block numbers of their own."""
     stretches = faded_epochs(settings, Channel(35), 16 * settings.epoch_blocks, seed=1)
-    quantise = {node: stages.Quantising(settings, Randomness(1, node)) for node in USUAL.nodes}
+    quantise = {node: stages.Quantising(node, settings, Randomness(1, node)) for node in USUAL.nodes}
     return [{node: quantise[node].add(each.estimates[node])[0] for node in USUAL.nodes} for each in stretches]
 
 

@@ -10,7 +10,7 @@ import inspect
 import sys
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Channel", "GskError", "InputError", "Key", "KeyStore", "Settings", "channel_estimator", "console",
     "control_link", "dashboard", "decryptor", "encryptor", "estimate_exporter", "frame_for", "hackrf_radio",

@@ -25,7 +25,7 @@ def test_a_sound_run_has_status_0_and_one_json_object(capsys):
     status, out, _ = audit(capsys, "--blocks", 1000, "--json")
     report = json.loads(out)
     assert (status, report["version"], report["sound"], report["ledger"]["raw"]) == (0, 1, True, 2000)
-    assert list(report["attacks"]) == ["table", "prediction", "decoder"]
+    assert list(report["attacks"]) == ["table", "prediction", "decoder", "later"]
     table = report["attacks"]["table"]
     assert table["accuracy_low"] < 0.5 < table["accuracy_high"]
     assert table["charged"] == report["ledger"]["source_deficit"] + report["ledger"]["consensus"]

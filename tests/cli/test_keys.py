@@ -42,6 +42,12 @@ def test_the_list_shows_each_state_and_no_key(folder):
     assert "not secret" in result.stderr
 
 
+def test_a_stored_key_says_which_eve_it_assumed(tmp_path):
+    KeyStore(tmp_path).add([Key("d" * 32, bytes(32), "radio", "correlation 0.6")])
+    assert json.loads(run(tmp_path, "--json").stdout)["keys"][0]["assumed_eve"] == "correlation 0.6"
+    assert KeyStore(tmp_path).take().assumed_eve == "correlation 0.6"
+
+
 def test_the_json_list_is_one_object(folder):
     listing = json.loads(run(folder, "--json").stdout)
     assert listing.pop("keys")[0] == {"key_id": RADIO.key_id, "source": "radio", "state": "available"}

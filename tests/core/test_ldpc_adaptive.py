@@ -108,7 +108,7 @@ def test_the_codes_are_those_of_every_other_installation():
         for entropy in (0.0, 0.003, 0.02, 0.08, 0.2, 0.45, 0.7, 0.9):
             code = adaptive_code(length, entropy)
             digest.update(repr((code.steps, code.first_step(entropy))).encode() + code.parity(bits).tobytes())
-    assert digest.hexdigest()[:16] == "7a29fcf5f4f0aa86"
+    assert digest.hexdigest()[:16] == "4496721fbbda078e"
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,10 @@ from dataclasses import replace
 import msgpack
 import numpy as np
 import pytest
+from channels import logged, rayleigh
 from gnuradio.gsk.core import consensus, topology
-from gnuradio.gsk.core.entropy.source import Deficit, SourceEstimator
+from gnuradio.gsk.core.entropy.source import Deficit
+from gnuradio.gsk.core.entropy.ties import History
 from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.core.ledger import SyndromeParts
 from gnuradio.gsk.core.profiles.sealed import Sealed
@@ -20,6 +22,7 @@ from gnuradio.gsk.lab.audit.scoring import Score, Total
 from gnuradio.gsk.lab.audit.verdict import Finding, audit
 from gnuradio.gsk.lab.replay import settings_for_trace
 from gnuradio.gsk.phy.models.fading import Channel
+from gnuradio.gsk.protocol.steps import assessment
 
 
 def recorded(blocks=2000, channel=None, eve=None, hidden=False, **settings):
@@ -46,7 +49,7 @@ def sealed():
 
 @pytest.fixture
 def blind_ledger(monkeypatch):
-    monkeypatch.setattr(SourceEstimator, "judge", lambda *arguments: Deficit(0, "confidence"))
+    monkeypatch.setattr(assessment, "judge", lambda *arguments: Deficit())
 
 
 def test_sealed_leaves_eve_guessing(sealed):
@@ -66,6 +69,7 @@ def test_sealed_leaves_eve_guessing(sealed):
         {"profile": "multilevel"},
         {"profile": "multilevel", "links": 3, "phase4": "control", "qam_bits": 6},
         {"code": "paper"},
+        {"profile": "pooled", "tones": 2},
         {"feature": "amplitude", "tones": 2, "spacing": 2},
     ],
 )
@@ -137,6 +141,21 @@ def test_a_trace_that_repeats_is_caught_if_the_ledger_misses_it(blind_ledger):
     assert "prediction" in uncovered(audit(record_trace(settings_for_trace(trace), trace=trace, seed=1)))
 
 
+@pytest.mark.parametrize(("profile", "attack"), [("sealed", "later"), ("pooled", "prediction")])
+def test_a_later_repeat_is_caught_if_the_nodes_miss_it(monkeypatch, profile, attack):
+    rng, turns = np.random.default_rng(1), iter([[0, 0, 0, 0], [0, 1.3, 2.1, 4]])
+    columns = logged(
+        rng, lambda: np.outer(np.exp(1j * np.array(next(turns))), rayleigh(rng, 1000)).reshape(-1, 1)
+    )
+    trace = Trace(columns)
+    settings = settings_for_trace(trace, profile=profile, epoch_blocks=1000)
+    assert audit(record_trace(settings, trace=trace, seed=1)).is_sound
+    monkeypatch.setattr(History, "is_tied", lambda *arguments: False)
+    result = audit(record_trace(settings, trace=trace, seed=1))
+    assert attack in uncovered(result)
+    assert per_bit(result, attack)[0] > (0.8 if attack == "later" else 0.6)
+
+
 def test_eves_readings_are_covered_only_if_the_ledger_knows_them():
     known, hidden = (audit(recorded(eve=0.6, hidden=hidden, qam_bits=6)) for hidden in (False, True))
     assert known.is_sound
@@ -150,6 +169,12 @@ def test_eve_decodes_the_syndromes_when_her_channel_is_as_good_as_the_nodes(sett
     result = audit(recorded(1200, Channel(10), eve=1, hidden=True, **settings))
     assert per_bit(result, "prediction")[0] < 0.98
     assert per_bit(result, "decoder") == (1, 1)
+
+
+def test_a_hidden_eve_beside_a_pooled_link_is_caught():
+    known, hidden = (audit(recorded(1500, eve=0.8, hidden=each, profile="pooled")) for each in (False, True))
+    assert known.is_sound
+    assert "prediction" in uncovered(hidden)
 
 
 def test_messages_of_unknown_kinds_change_nothing(sealed):
@@ -169,7 +194,7 @@ def test_the_bounds_allow_for_samples_that_move_together():
     assert np.mean([each.variance for each in totals]) == pytest.approx(400 * 16**2, rel=0.1)
 
 
-@pytest.mark.parametrize("profile", ["sealed", "multilevel"])
+@pytest.mark.parametrize("profile", ["sealed", "multilevel", "pooled"])
 def test_the_ledger_covers_the_measured_trace(measured_traces, profile):
     trace = read_trace(measured_traces / "basement-walking.csv")
     recording = record_trace(settings_for_trace(trace, profile=profile), trace=trace, seed=1)

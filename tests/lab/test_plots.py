@@ -10,7 +10,8 @@ from gnuradio.gsk.formats.user_text import for_plot, for_spreadsheet
 from gnuradio.gsk.lab import figures
 from gnuradio.gsk.lab.audit.recording import record_simulation
 from gnuradio.gsk.lab.figures.rates import capacity
-from gnuradio.gsk.lab.plots.run_page import link_pictures
+from gnuradio.gsk.lab.plots.levels import link_pictures
+from gnuradio.gsk.lab.plots.run_page import component_snrs, ends_over_time
 from gnuradio.gsk.lab.sweep import pools
 from gnuradio.gsk.lab.sweep.table import METRICS
 from gnuradio.gsk.phy.models.fading import Channel
@@ -54,6 +55,16 @@ def test_the_page_shows_the_channels_own_reciprocity_and_memory(links):
         assert picture.correlation == pytest.approx(of_ranks(1 / 1.1), abs=0.02)
         expected = of_ranks(j0(2 * np.pi * 0.1 * picture.lags[:4]) / 1.1)
         assert picture.autocorrelation[:4] == pytest.approx(expected, abs=0.07)
+
+
+@pytest.mark.parametrize("profile", ["sealed", "pooled"])
+def test_the_page_shows_both_ends_and_the_snr_between_them(profile):
+    settings = Settings(profile=profile, links=2, epoch_blocks=2000)
+    found = record_simulation(settings, channel=Channel((25, 15, 15)), blocks=4000, seed=1).run
+    ends, snrs = ends_over_time(found), component_snrs(found)
+    assert [each.shape for each in ends.values()] == [(2, 4000)] * 2
+    assert np.corrcoef(ends[1, 2])[0, 1] > 0.95 > 0.1 > np.corrcoef(ends[1, 2][0], ends[1, 3][0])[0, 1]
+    assert [np.median(snrs[link]) for link in ends] == pytest.approx([25, 15], abs=1.5)
 
 
 def test_simulate_draws_its_page(tmp_path):

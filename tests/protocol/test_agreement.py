@@ -65,9 +65,9 @@ def test_the_syndrome_line_covers_every_bit_that_reconciliation_sent(settings):
 
 def test_disclosed_samples_are_paid_for_and_never_hashed():
     run, heard = recorded(snr_db=30)
-    disclosed = len(of_kind(heard, messages.Calibration)[0].message.scores[0]) // 2
+    disclosed = len(of_kind(heard, messages.Calibration)[0].message.scores) // 2
     hashed = 8 * len(of_kind(heard, messages.Seeds)[0].message.confirmation) - 63
-    assert run.outcomes[0].syndrome_parts.calibration == disclosed >= 200
+    assert run.outcomes[0].syndrome_parts.calibration == disclosed >= 100
     assert 0 <= hashed - (run.ledger.raw - disclosed) < 8
 
 

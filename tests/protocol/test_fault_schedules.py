@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import pytest
 from faulty_network import PATIENCE, STEPS_PER_TICK, Crash, Testbed, kind_of
-from gnuradio.gsk.core.entropy.source import SourceEstimator
+from gnuradio.gsk.core.preprocessing import following
 from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.protocol import wire
 from gnuradio.gsk.protocol.messages import Confirmation, Holdings
-from gnuradio.gsk.protocol.steps import calibration
+from gnuradio.gsk.protocol.steps import assessment
 
 STALEST = PATIENCE + 2
 """Ticks by which a copy of a message can be late."""
@@ -79,8 +79,8 @@ def quick_statistics(monkeypatch):
 
         return remembered
 
-    monkeypatch.setattr(calibration, "fit_noise", once(calibration.fit_noise))
-    monkeypatch.setattr(SourceEstimator, "judge", once(SourceEstimator.judge))
+    monkeypatch.setattr(following, "fit_noise", once(following.fit_noise))
+    monkeypatch.setattr(assessment, "judge", once(assessment.judge))
     monkeypatch.setattr(wire, "decode", lru_cache(wire.decode))  # both receivers parse the same bytes
 
 

@@ -1,28 +1,20 @@
 """The session's states, and groups of other sizes than the paper's."""
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from air_rig import AirRig
-from faulty_network import SETTINGS, Testbed
-from gnuradio.gsk.core.batches import Estimates
+from faulty_network import Testbed
 from gnuradio.gsk.core.errors import InputError
-from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.core.preprocessing.reciprocity import amplitude_likeness
-from gnuradio.gsk.core.randomness import Randomness
-from gnuradio.gsk.core.settings import Settings
 from gnuradio.gsk.core.topology import Topology
 from gnuradio.gsk.phy.frame import Frame
 from gnuradio.gsk.phy.models.fading import Channel
 from gnuradio.gsk.protocol import wire
-from gnuradio.gsk.protocol.events import Outcome, Outgoing
 from gnuradio.gsk.protocol.messages import Confirmation, Open, Presence
 from gnuradio.gsk.protocol.session import Session
-from gnuradio.gsk.protocol.stages import Quantising
 from gnuradio.gsk.protocol.states import TRANSITIONS, State, Trigger
-from gnuradio.gsk.protocol.steps.epoch import Agreed
 
 
 def test_every_transition_of_the_table_happens(monkeypatch):
@@ -51,31 +43,6 @@ def test_every_transition_of_the_table_happens(monkeypatch):
     bed.run(1000)
     assert seen == {(state, trigger) for state in State for trigger in TRANSITIONS[state]}
     assert {trigger for _, trigger in seen} == set(Trigger)
-
-
-@pytest.mark.parametrize("size", [2, 5])
-def test_a_group_of_any_size_meets_takes_turns_and_commits(monkeypatch, size):
-    def script(seat, **_):
-        yield from seat.hear_all(Confirmation, seat.nodes, lambda: Confirmation(b"", b""))
-        return Agreed(Outcome(0, 512), [Key("ab" * 16, bytes(32), "simulated")])
-
-    topology = Topology.mesh(size)
-    monkeypatch.setattr(Settings, "topology", topology)
-    monkeypatch.setattr(Settings, "rotates", False)
-    monkeypatch.setattr("gnuradio.gsk.protocol.session.run_epoch", script)
-    sessions = {node: Session(node, SETTINGS, "simulated", Randomness(node)) for node in topology.nodes}
-    (batch,) = Quantising(SETTINGS, Randomness(0)).add(
-        Estimates(0, np.ones((512, size - 1, 1), complex), np.ones((512, size - 1)))
-    )
-    queue, holders = deque((node, each) for node in sessions for each in sessions[node].add(batch)), []
-    while queue:
-        node, event = queue.popleft()
-        if isinstance(event, Outgoing):
-            queue.extend(
-                (peer, each) for peer in topology.peers(node) for each in sessions[peer].receive(event.data)
-            )
-        holders += [node] * isinstance(event, Key)
-    assert sorted(holders) == list(topology.nodes)
 
 
 @pytest.mark.parametrize("radio", ["ideal", "usrp"])

@@ -67,7 +67,7 @@ def test_a_sound_channel_with_a_distant_eve_yields_a_good_part_of_what_it_holds(
     assert 0.2 < run.secret_bits / (BLOCKS * capacity(SNR) * settings.get("links", 2) / 2) < 1
 
 
-def test_prediction_gets_a_key_from_a_channel_with_memory():
+def test_the_front_end_gets_a_key_from_a_channel_with_memory():
     channel, bound, _ = slow(0.9)
     assert not run_on(channel, profile="multilevel", conditioning="nominal").keys
     assert 0.25 * bound < run_on(channel, profile="multilevel", conditioning="fitted").secret_bits < bound
@@ -95,7 +95,7 @@ def test_tones_that_fade_alike_add_nothing():
 def test_the_reason_names_the_line_and_the_cause(name, words):
     channel, _, eve = CHANNELS[name]
     reason = run_on(channel, eve=eve).reason
-    assert reason.startswith("source_deficit took")
+    assert reason.startswith("the channel is" if name == "still" else "source_deficit took")
     assert words in reason
 
 

@@ -45,7 +45,7 @@ def assert_refused_or_well_typed(data):
 
 
 def test_the_bytes_are_those_that_the_manual_shows():
-    data = bytes.fromhex("97 01 01 c402abcd 07 00 a44f70656e 92 cd0800 00")
+    data = bytes.fromhex("97 02 01 c402abcd 07 00 a44f70656e 92 cd0800 00")
     assert wire.encode(wire.Envelope(1, Open(2048, 0), b"\xab\xcd", 7, 0)) == data
 
 
@@ -83,8 +83,8 @@ def test_a_message_cut_short_or_with_a_tail_is_refused(envelope, length):
 
 
 def test_another_version_is_named():
-    with pytest.raises(wire.WireError, match="wire version 2, and this node speaks version 1"):
-        wire.decode(msgpack.packb([2, "whatever", "follows"]))
+    with pytest.raises(wire.WireError, match="wire version 1, and this node speaks version 2"):
+        wire.decode(msgpack.packb([1, "whatever", "follows"]))
 
 
 def test_text_that_could_forge_a_log_line_is_refused():

@@ -5,8 +5,9 @@ and a typed vector, and text is UTF-8 in a u8vector.
 """
 
 import dataclasses
+import functools
 import struct
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 import pmt
@@ -72,11 +73,14 @@ def encode(record: Any) -> Any:
 
 def decode(message: Any, kind: type[Record]) -> Record:
     """The inverse of `encode`. A message of another form is an `InputError`."""
-    values = {}
+    values: dict[str, Any] = {}
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         name = pmt.intern(field.name)
         try:
             if not pmt.is_dict(message) or not pmt.dict_has_key(message, name):
+                # A program that was written for an earlier release leaves the later fields out.
+                if values and field.default is not dataclasses.MISSING:
+                    continue
                 raise InputError("it is missing")
             values[field.name] = _decode_value(pmt.dict_ref(message, name, pmt.PMT_NIL), field.type)
         except (ValueError, TypeError, RuntimeError) as error:
@@ -92,6 +96,8 @@ def _encode_value(value: Any) -> Any:
         return pmt.PMT_NIL
     if dataclasses.is_dataclass(value):
         return encode(value)
+    if isinstance(value, tuple):
+        return functools.reduce(pmt.list_add, map(_encode_value, value), pmt.PMT_NIL)
     if isinstance(value, np.ndarray):
         return pmt.cons(
             pmt.init_s32vector(value.ndim, list(value.shape)), _to_vector(value, value.dtype.kind)
@@ -113,6 +119,10 @@ def _decode_value(value: Any, annotation: Any) -> Any:
         return scalars[annotation](value)
     if isinstance(annotation, type) and dataclasses.is_dataclass(annotation):
         return decode(value, annotation)
+    if get_origin(annotation) is tuple:
+        return tuple(
+            _decode_value(pmt.nth(i, value), get_args(annotation)[0]) for i in range(pmt.length(value))
+        )
     if pmt.is_null(value):
         return None
     values, kind = _from_vector(pmt.cdr(value))

@@ -9,11 +9,11 @@ from .guarded import MessageBlock
 
 
 class ring_quantiser(MessageBlock):
-    """Conditions a node's channel estimates, and quantises them to the ring. `estimates` in, `levels` out."""
+    """Judges a node's channel estimates, and quantises them to the ring. `estimates` in, `levels` out."""
 
     def __init__(self, node: int, settings: Settings, seed: int | None = None) -> None:
         rng = Randomness(seed, checked(settings).topology.node(node), stages.QUANTISER_STREAM)
-        self._stage = stages.Quantising(settings, rng)
+        self._stage = stages.Quantising(node, settings, rng)
         super().__init__("gsk_ring_quantiser", ports.LEVELS)
         self._listen(ports.ESTIMATES, self._quantise, Estimates)
 

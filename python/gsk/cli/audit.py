@@ -62,6 +62,7 @@ def command(
         check_format("--plot", plot)
         check_target("--plot", plot, *([path] if path and path.exists() else []))
     source = _trace(path, options) if path else _simulation(options)
+    cases = cases_for(source.settings) if plot else []
     record = partial(source.record, seed=some_seed(seed), hidden=hidden_eve)
     with showing_progress("blocks run", source.blocks) as progress:
         recording = record(source.settings, progress=progress)
@@ -71,7 +72,6 @@ def command(
         report = _report(recording, audit(recording, progress), hidden_eve)
     click.echo(json.dumps(report, indent=2, allow_nan=False) if as_json else summary(report))
     if plot:
-        cases = cases_for(source.settings)
         with showing_progress("rules and guards for the plot", len(cases)) as progress:
             plot_leak(compare_rules(cases, record, progress), source.title, plot)
     if not report["sound"]:
@@ -165,6 +165,10 @@ def summary(report: dict[str, Any]) -> str:
 def failure(report: dict[str, Any]) -> str:
     over = [f"the {name} attack" for name, attack in report["attacks"].items() if not attack["sound"]]
     over += [] if report["published"]["sound"] else ["the published bits"]
+    if over == ["the later attack"]:
+        return (
+            "sums of later epochs tell of an earlier key, because the channel repeats. Do not use these keys"
+        )
     if not over:
         return "the keys fail the SP 800-22 tests. This is a defect: please report it"
     cause = (
@@ -187,6 +191,7 @@ def _attacks(report: dict[str, Any]) -> list[str]:
         *(
             line(name, f"{each['accuracy']:.1%}", each["information"], each["information_low"], each)
             for name, each in report["attacks"].items()
+            if each["accuracy"] is not None
         ),
         line("published", "", published["bits"], published["bits"], published),
     ]

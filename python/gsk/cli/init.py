@@ -10,7 +10,7 @@ import click
 
 from ..core.errors import InputError
 from ..core.radio_specs import RADIOS
-from ..core.settings import CODES
+from ..core.settings import CODES, for_rooms
 from ..core.topology import USUAL
 from ..formats import files
 from ..net.addresses import Address, parse_address
@@ -53,10 +53,12 @@ def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> 
     *addresses, air = _addresses(hosts, port_base)
     resolved, channel = shared.settings_and_channel(options)
     chosen = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
-    given = channel.suited_settings() | chosen | {"radio": resolved.radio}
+    given = channel.suited_settings(chosen | {"code": resolved.code}) | chosen | {"radio": resolved.radio}
+    if "code" not in chosen:
+        del given["code"]
     if not resolved.spec.is_ideal:
         # On the air, c_sum would take a further slot and hold each key back by an epoch.
-        given = {"phase4": "control", "spacing": 0} | given
+        given = {"phase4": "control"} | for_rooms(given)
     make_air(frame_for(node_settings(given | {"code": resolved.code}, hardware=False)), channel)
 
     contents = {f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials()}

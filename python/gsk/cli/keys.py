@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from ..core.errors import NO_KEY_STATUS, GskError, InputError
-from ..core.keys import Key
+from ..core.keys import UNRECORDED, Key
 from ..formats.toml import LARGEST_FILE, beside, read_toml
 from ..store.key_store import KeyStore, NoKeyError
 from ..store.records import KEY_ID
@@ -95,7 +95,8 @@ def _list(folder: Path, as_json: bool) -> None:
     recomputable = 0
     for entry in KeyStore(folder).entries() if _is_store(folder) else ():
         if as_json:
-            sys.stdout.write((",\n" if counts else '{"keys": [\n') + json.dumps(vars(entry)))
+            fields = {name: value for name, value in vars(entry).items() if value != UNRECORDED}
+            sys.stdout.write((",\n" if counts else '{"keys": [\n') + json.dumps(fields))
         else:
             if not counts:
                 sys.stdout.write(f"{'key_id':<32}  {'source':<9}  state\n")

@@ -9,9 +9,9 @@ import click
 
 from ..core.declarations import Setting, Table
 from ..core.errors import InputError
-from ..core.profiles import PROFILES
-from ..core.settings import CODES, PROBING, PROTOCOL, RADIO, Settings
+from ..core.settings import AUTO, CODES, PROBING, PROTOCOL, RADIO, Settings
 from ..formats.alist import read_alist
+from ..formats.traces.meaning import UNITS
 from ..lab.sweep.pools import Pool, dask_pool, local_pool
 from ..phy.models.fading import Channel
 
@@ -52,6 +52,14 @@ trace_options = together(
     click.option(
         "--decimal", type=click.Choice(("point", "comma")), help="The decimal mark, if it is ambiguous."
     ),
+    click.option(
+        "--unit",
+        type=click.Choice(UNITS, case_sensitive=False),
+        help="Of real readings. linear is an amplitude.",
+    ),
+    click.option(
+        "--lost-value", type=float, metavar="V", help="What stands for a lost reading, such as 127."
+    ),
     click.option("--encoding", metavar="NAME", help="The text encoding, where the file does not show it."),
 )
 
@@ -73,7 +81,7 @@ def given_settings(options: dict[str, Any]) -> dict[str, Any]:
                 f"--code takes adaptive, paper or an alist file, and there is no file {given['code']}"
             )
         given["code"] = read_alist(given["code"])
-    if "selection" in given and not PROFILES[given.get("profile", Settings.profile)].selects:
+    if "selection" in given and not Settings(profile=given.get("profile", AUTO)).rule.selects:
         remark("--selection has an effect only with --profile paper")
     if "quantiser_scale" in given and given.get("quantiser") != "nearest":
         remark("--quantiser-scale has an effect only with --quantiser nearest")
@@ -93,7 +101,7 @@ def settings_and_channel(options: dict[str, Any]) -> tuple[Settings, Channel]:
             ) from None
         of_channel["snr_db"] = snrs[0] if len(snrs) == 1 else snrs
     channel = Channel(**of_channel)
-    return Settings(**channel.suited_settings() | given), channel
+    return Settings(**channel.suited_settings(given)), channel
 
 
 def trace_arguments(options: dict[str, Any]) -> dict[str, Any]:
@@ -104,7 +112,10 @@ def trace_arguments(options: dict[str, Any]) -> dict[str, Any]:
         if not (ours and equals and theirs) or ours in columns:
             raise InputError(f"--column takes OURS=THEIRS, once for each of our names, not {mapping!r}")
         columns[ours] = theirs
-    return {"columns": columns, "decimal": options.pop("decimal"), "encoding": options.pop("encoding")}
+    return {
+        "columns": columns,
+        **{name: options.pop(name) for name in ("decimal", "encoding", "unit", "lost_value")},
+    }
 
 
 eve_option = click.option(

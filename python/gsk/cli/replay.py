@@ -8,12 +8,13 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
+from ..core.settings import PAPERS_PROFILE
 from ..core.topology import USUAL
 from ..formats.recordings.exports import SUFFIX
 from ..formats.recordings.samples import DATA, META
 from ..formats.traces.reader import read_trace
 from ..lab.recorded import Recorded, read_recorded
-from ..lab.replay import replay_recorded, replay_trace, settings_for_recorded, settings_for_trace, spacing_for
+from ..lab.replay import replay_recorded, replay_trace, settings_for_recorded, settings_for_trace
 from ..lab.report import Run, some_seed
 from . import options as shared
 from .options import PATH, remark
@@ -41,8 +42,10 @@ def command(paths: tuple[Path, ...], seed: int | None, **options: Any) -> int:
             "replay takes one trace, or one recording or export of each of the nodes, "
             f"and got {len(paths)}: {', '.join(map(str, paths))}"
         )
-    if any(reading.values()):
-        raise InputError("--column, --decimal and --encoding are for a trace, not for recordings or exports")
+    if any(value not in (None, {}) for value in reading.values()):
+        raise InputError(
+            "--column, --decimal, --encoding, --unit and --lost-value are for a trace, not for recordings or exports"
+        )
     return outputs.deliver(_replay_nodes(paths, given, some_seed(seed), outputs))
 
 
@@ -50,15 +53,12 @@ def _replay_trace(
     path: Path, reading: dict[str, Any], given: dict[str, Any], seed: int, outputs: Outputs
 ) -> Run:
     trace = read_trace(path, **reading)
-    settings = settings_for_trace(trace, **given)
+    settings = settings_for_trace(trace, **({"profile": PAPERS_PROFILE} if outputs.dump else {}) | given)
     outputs.check(settings, path)
     with showing_progress("blocks", trace.blocks) as progress:
-        run = replay_trace(
+        return replay_trace(
             trace, settings, seed, keep_inspections=outputs.need_inspections, progress=progress
         )
-    if not run.keys and (spacing := spacing_for(trace)) > settings.spacing:
-        remark(f"node 1's readings stay alike for about {spacing} blocks: try --spacing {spacing}")
-    return run
 
 
 def _replay_nodes(paths: tuple[Path, ...], given: dict[str, Any], seed: int, outputs: Outputs) -> Run:

@@ -16,6 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from ..core.errors import NO_KEY_STATUS, InputError
 from ..core.keys import KEY_BITS
+from ..core.ledger import EPOCH_FAILURE
 from ..core.settings import Settings
 from ..core.topology import USUAL
 from ..formats import dump
@@ -107,6 +108,9 @@ class Outputs:
             barren = next(outcome for outcome in run.outcomes if not outcome.secret_bits)
             count = report["epochs"] - report["epochs_with_secret_bits"]
             lines.append(f"{count} of {report['epochs']} epochs gave nothing: {barren.reason}")
+        for name, link in report["links"].items():
+            lines.append(f"{name}: {link['secret']:,} secret bits of {link['raw']:,} raw")
+        lines.append(f"Eve assumed: {report['assumed_eve']}. Ceiling from physics: {report['ceiling']}.")
         if not run.keys:
             return "\n".join([*lines, f"No key: {run.reason}"])
         place = (
@@ -116,6 +120,9 @@ class Outputs:
         )
         keys = f"{len(run.keys):,} keys" if len(run.keys) > 1 else "key"
         lines.append(f"All three nodes hold the same {keys} of {KEY_BITS} bits, {place}.")
+        lines.append(
+            f"Under the source's model, an epoch fails with a probability of at most {EPOCH_FAILURE:g}."
+        )
         lines.append(f"Anybody can recompute a {run.keys[0].source} key: it protects nothing.")
         return "\n".join(lines)
 

@@ -71,6 +71,10 @@ class Cutter(Generic[Batch]):
         """Whether the link has started anew. What is half filled then is thrown away."""
         return bool(batch.first_block != self._next)
 
+    def partial(self, name: str) -> Array:
+        """One array of the epoch that is being filled."""
+        return np.concatenate([part[name] for part in self._parts])
+
     def add(self, batch: Batch) -> list[Batch]:
         """The epochs that this batch completes. Blocks before a late start count as lost."""
         arrays = _arrays(batch)

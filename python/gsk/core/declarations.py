@@ -29,6 +29,8 @@ class Setting:
     """As TOML, for a setting without a default."""
     needed: bool = False
     group: str = ""
+    of_chain: bool = False
+    """It belongs to the paper's chain, so giving it asks for a profile of that chain."""
 
     def checked(self, name: str, value: Any) -> Any:
         if self.needed and value in (None, ""):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 KEY_BITS = 256
+UNRECORDED = "not recorded"
 SOURCES = ("radio", "simulated", "replayed")
 
 
@@ -15,3 +16,5 @@ class Key:
     material: bytes = field(repr=False)
     source: str
     """One of `SOURCES`. Anybody can recompute a simulated or replayed key."""
+    assumed_eve: str = field(default=UNRECORDED, compare=False)
+    """What its length allows an eavesdropper to have read of the links."""

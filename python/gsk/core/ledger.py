@@ -2,6 +2,10 @@
 
 from dataclasses import astuple, dataclass
 
+EPOCH_FAILURE = 1e-9
+"""The chance that an epoch's key is less secret than stated, if the source's model holds."""
+BOUND_FAILURE = EPOCH_FAILURE / 8
+"""For each statistical bound. An epoch has at most seven, and hashing and confirmation take 2^-64 each."""
 CONFIRMATION_BITS = 64
 MARGIN_BITS = 128
 """2·log2(1/ε) of the leftover hash lemma, for ε = 2^-64."""
@@ -41,7 +45,7 @@ class SyndromeParts:
     calibration: int = 0
     """The raw bits of the samples that were disclosed to measure the noise."""
     reports: int = 0
-    """What the nodes said about their links and their need for parity."""
+    """What the nodes said about their links, their transforms and their need for parity."""
 
     @property
     def total(self) -> int:

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from .declarations import Table, setting
+from .entropy.ceiling import Ceiling
 from .errors import InputError, one_of, settle, whole
 from .ldpc.fixed import ParityMatrix, paper_matrix
 from .profiles import PROFILES
@@ -14,12 +15,13 @@ from .profiles.base import Profile
 from .profiles.paper import SELECTIONS
 from .quantiser import Quantiser, equiprobable, nearest_point
 from .radio_specs import RADIOS
-from .radio_specs.base import HardwareSpec, RadioSpec
+from .radio_specs.base import BAND_SHARE, HardwareSpec, RadioSpec
 from .radio_specs.hackrf import HACKRF_BUFFER, SMALLEST_BUFFER
 from .ring import Ring
-from .topology import USUAL, Link, Star, Topology
+from .topology import MOST_NODES, USUAL, Link, Star, Topology
 
 AUTO = "auto"
+PAPERS_PROFILE, POOLED = "sealed", "pooled"
 CODES = ("adaptive", "paper")
 MAX_SPACING = 256
 PROTOCOL, PROBING, RADIO = "protocol", "probing", "radio"
@@ -39,40 +41,53 @@ _SECONDS_BETWEEN_USES = 0.15
 """Half a cycle of the fading that a walk causes at 915 MHz. Blocks much closer than this give no key."""
 
 _protocol, _probing, _radio = (partial(setting, group=group) for group in (PROTOCOL, PROBING, RADIO))
+_chain = partial(_protocol, of_chain=True)
 
 
 @dataclass(frozen=True)
 class Settings(Table):
     """One object for all nodes. "auto" and 0 stand for the usual value, and are resolved at once."""
 
-    profile: str = _protocol("sealed", "How samples become bits.", choices=PROFILES)
-    qam_bits: int = _protocol(10, "The paper's m, an even number.", label="QAM Bits", span=(2, 14))
-    guard: int = _protocol(0, "What is dropped on each side of a bit boundary.", unit="levels", span=(0, 63))
-    initial_error_rate: float = _protocol(
+    profile: str = _protocol(
+        AUTO,
+        "How samples become bits.",
+        choices=(AUTO, *PROFILES),
+        usual=f"{PAPERS_PROFILE} for three nodes, else {POOLED}",
+    )
+    qam_bits: int = _chain(10, "The paper's m, an even number.", label="QAM Bits", span=(2, 14))
+    guard: int = _chain(0, "What is dropped on each side of a bit boundary.", unit="levels", span=(0, 63))
+    initial_error_rate: float = _chain(
         0.0,
         "Above 0, each epoch takes the narrowest guard that keeps the mismatch under this.",
         span=(0, 0.5),
     )
-    selection: str = _protocol("likelihood", "The paper profile's choice of link.", choices=SELECTIONS)
-    links: int = _protocol(2, "With 3 the facilitator rotates, to use h23 too.", span=(2, 3))
+    selection: str = _chain("likelihood", "The paper profile's choice of link.", choices=SELECTIONS)
+    links: int = _protocol(
+        0,
+        "So many links are used, from h12, h13 and on. With three nodes, 3 adds h23.",
+        span=(1, len(Topology.mesh(MOST_NODES).links)),
+        usual="all for pooled, else 2",
+    )
     feature: str = _protocol(
         AUTO,
         "What is taken from a reading.",
         choices=(AUTO, "iq", "amplitude"),
         usual="iq where phase can be reciprocal",
     )
-    phase4: str = _probing("air", "Where c_sum travels.", label="Phase 4", choices=("air", "control"))
-    quantiser: str = _protocol(
+    phase4: str = _probing(
+        "air", "Where c_sum travels. pooled has none.", label="Phase 4", choices=("air", "control")
+    )
+    quantiser: str = _chain(
         "equiprobable", "nearest is the paper's, and leaks through c_sum.", choices=_QUANTISERS
     )
-    quantiser_scale: float = _protocol(1.0, "The gain before the nearest quantiser.", span=(0.01, 1000))
+    quantiser_scale: float = _chain(1.0, "The gain before the nearest quantiser.", span=(0.01, 1000))
     conditioning: str = _protocol(
         AUTO,
         "The preprocessing. nominal suits only the paper's channel.",
         choices=(AUTO, "nominal", "fitted"),
-        usual="nominal for the ideal radio with iq and one tone",
+        usual="nominal for the paper's chain on the ideal radio with iq and one tone",
     )
-    code: str | ParityMatrix = _protocol(
+    code: str | ParityMatrix = _chain(
         CODES[0],
         "The code for reconciliation. paper is (12, 9). It may also be an alist file.",
         kind=object,
@@ -83,8 +98,8 @@ class Settings(Table):
         "What is hashed together. A short epoch gives keys sooner, and fewer.",
         label="Epoch",
         unit="blocks",
-        span=(_FEWEST_BLOCKS, _MOST_SAMPLES),
-        usual="32,768 samples of each link, or fewer on a slow radio",
+        span=(_FEWEST_BLOCKS, 4 * _MOST_SAMPLES),
+        usual="about 32,768 samples of each link, or fewer on a slow radio",
     )
     min_fading_db: float = _protocol(
         0.5,
@@ -125,6 +140,28 @@ class Settings(Table):
         span=(1, MAX_SPACING),
         usual=f"one block in {_SECONDS_BETWEEN_USES} s of the radio's time",
     )
+    assume_eve: float = _protocol(
+        0.0,
+        "The correlation between a link and Eve's best reading of it. 0 assumes no such Eve.",
+        label="Assumed Eve",
+        span=(0, 0.999),
+    )
+    max_doppler_hz: float = _protocol(
+        0.0,
+        "The fastest fading, for the ceiling from physics.",
+        label="Highest Doppler",
+        unit="Hz",
+        span=(1e-6, 1e9),
+        usual="a walk at the carrier",
+    )
+    probe_rate: float = _protocol(
+        0.0,
+        "Blocks a second, for the ceiling from physics.",
+        unit="Hz",
+        span=(1e-6, 1e9),
+        usual="a real radio's own, else no ceiling",
+    )
+    nodes: int = _probing(len(USUAL.nodes), "The size of the group.", span=(2, MOST_NODES))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -153,11 +190,22 @@ class Settings(Table):
         return self.replace(epoch_blocks=self._given["epoch_blocks"] or self._usual_epoch(0))
 
     def _resolve(self) -> None:
-        spec = self.spec
+        if self.profile == AUTO:
+            settle(self, profile=PAPERS_PROFILE if self.topology == USUAL else POOLED)
+        spec, pools = self.spec, PROFILES[self.profile].pools
+        if not pools and self.topology != USUAL:
+            raise InputError(
+                f"the {self.profile} profile adds the two links of a star of three nodes, as the paper does. "
+                f"For {self.nodes} nodes, use the {POOLED} profile"
+            )
+        if not self.links:
+            settle(self, links=len(self.topology.links) if pools else self.topology.peer_count)
+        if pools:
+            settle(self, phase4="control")
         if self.feature == AUTO:
             settle(self, feature="iq" if spec.coherent else "amplitude")
         if self.conditioning == AUTO:
-            as_in_paper = spec.is_ideal and (self.feature, self.tones) == ("iq", 1)
+            as_in_paper = spec.is_ideal and not pools and (self.feature, self.tones) == ("iq", 1)
             settle(self, conditioning="nominal" if as_in_paper else "fitted")
         if not self.spacing:
             settle(
@@ -168,12 +216,16 @@ class Settings(Table):
 
     def _usual_epoch(self, most: float) -> int:
         usual = max(_USUAL_SAMPLES // (self.tones * self.dims), _USUAL_FEWEST_BLOCKS)
+        if most and self.conditioning == "fitted" and not self.on_air:
+            # The tones of a room hold few components, and its spectrum takes many blocks to show.
+            usual = _USUAL_SAMPLES // self.dims
         longest = min(usual * self.spacing, self._longest_epoch)
-        short = _SHORT_EPOCH * self.spacing * self.star(USUAL.leader).stride
+        short = _SHORT_EPOCH * self.spacing * self.stride
         return int(min(longest - longest % self._pair or longest, max(most, short)))
 
     def _check_together(self) -> None:
         whole("epoch_blocks", self.epoch_blocks, _FEWEST_BLOCKS, self._longest_epoch)
+        whole("links", self.links, self.topology.peer_count, len(self.topology.links))
         rule = self.rule
         if self.guard and self.initial_error_rate:
             raise InputError("give a guard or an initial error rate, not both")
@@ -187,8 +239,10 @@ class Settings(Table):
                 f"the {self.profile} profile takes 0 to {rule.widest_guard}"
             )
         if self.rotates and not rule.rotates:
-            able = " or ".join(name for name, profile in PROFILES.items() if profile.rotates)
-            raise InputError(f"three links need the {able} profile, not {self.profile}")
+            able = " or ".join(
+                name for name, profile in PROFILES.items() if profile.rotates and not profile.pools
+            )
+            raise InputError(f"three links need pooled or the {able} profile, not {self.profile}")
         if self.conditioning == "nominal" and self.feature != "iq":
             raise InputError(
                 "nominal conditioning needs the iq feature: use fitted conditioning for amplitudes"
@@ -207,11 +261,12 @@ class Settings(Table):
 
     @property
     def _longest_epoch(self) -> int:
-        return _MOST_SAMPLES // (self.tones * self.dims)
+        # A pooled link publishes no sums, and pays for each epoch's description.
+        return _MOST_SAMPLES * 4 ** PROFILES[self.profile].pools // (self.tones * self.dims)
 
     @property
     def topology(self) -> Topology:
-        return USUAL
+        return Topology.mesh(self.nodes)
 
     @property
     def spec(self) -> RadioSpec:
@@ -256,12 +311,19 @@ class Settings(Table):
 
     @property
     def rotates(self) -> bool:
-        return self.links > self.topology.peer_count
+        return self.links > self.topology.peer_count and not PROFILES[self.profile].pools
+
+    @property
+    def stride(self) -> int:
+        """Blocks in use to one row of a star."""
+        return self.star(Topology.leader).stride if self.rotates else 1
 
     @property
     def by_epoch(self) -> bool:
         """Whether levels are made for a whole epoch at once, and not as the estimates come."""
-        return self.conditioning == "fitted" or self.rotates or self.spacing > 1
+        return (
+            self.conditioning == "fitted" or self.rotates or self.spacing > 1 or self.lag >= self.epoch_blocks
+        )
 
     @property
     def facilitators(self) -> tuple[int, ...]:
@@ -277,6 +339,14 @@ class Settings(Table):
     def links_in_use(self) -> tuple[Link, ...]:
         return self.topology.links[: self.links]
 
+    def ceiling(self, source: str, carrier: float) -> Ceiling:
+        """`carrier` is in Hz, or 0. A model's blocks have no rate, unless a Doppler limit asks for one."""
+        rate = self.probe_rate
+        if not rate and (source == "radio" or self.max_doppler_hz):
+            rate = self.blocks_per_second or (self.period and 1 / self.period)
+        span = math.inf if self.spec.is_ideal else BAND_SHARE * (self.sample_rate or self.spec.sample_rate)
+        return Ceiling(rate, self.max_doppler_hz or Ceiling.walking_hz(carrier), span)
+
     def described(self) -> dict[str, Any]:
         """Every setting as a number or text. A user's code stands as its digest."""
         values = {name: getattr(self, name) for name in self._given}
@@ -289,3 +359,12 @@ def checked(settings: object) -> Settings:
     if not isinstance(settings, Settings):
         raise InputError(f"settings must be a Settings, not {settings!r}")
     return settings
+
+
+def for_rooms(given: dict[str, Any]) -> dict[str, Any]:
+    """Settings for a real channel: with the pooled profile, unless they ask for the paper's chain."""
+    declared = Settings.declared()
+    of_chain = given.get("phase4") == "air" or any(
+        declared[name].of_chain for name in declared.keys() & given
+    )
+    return {"profile": AUTO if of_chain else POOLED} | given

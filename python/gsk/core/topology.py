@@ -1,6 +1,7 @@
 """Which nodes and links exist, and the stars that the paper's chain lays over three of them."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -8,10 +9,15 @@ from .arrays import Array
 from .errors import InputError, whole
 
 Link = tuple[int, int]
+MOST_NODES = 8
 
 
 def link_of(one: int, other: int) -> Link:
     return min(one, other), max(one, other)
+
+
+def name_of(link: Link) -> str:
+    return f"h{link[0]}{link[1]}"
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Topology:
     leader: ClassVar[int] = 1
 
     @classmethod
+    @cache
     def mesh(cls, count: int) -> "Topology":
         nodes = tuple(range(1, count + 1))
         return cls(nodes, tuple(combinations(nodes, 2)))
@@ -79,4 +86,4 @@ class Topology:
 
 
 USUAL = Topology.mesh(3)
-"""The group that settings, configurations and traces describe."""
+"""The paper's group, and the default."""

@@ -38,7 +38,7 @@ def dump_arrays(settings: Settings, inspections: list[dict[int, Inspection]]) ->
             {
                 "levels": np.stack([by_node[node].levels[:, present] for node in nodes]),
                 "in_consensus": centre.in_consensus[:, present],
-                "c_sum": settings.ring.add(centre.levels[0], centre.levels[1])[present],
+                "c_sum": np.where(centre.summed, settings.ring.add(*centre.levels), -1)[present],
                 "chosen": centre.chosen[present],
                 "facilitator": np.full(present.sum(), centre.facilitator),
             }

@@ -27,7 +27,12 @@ class State:
         file.seek(0)
         *lines, torn = file.read().split(b"\n")
         if lines:
-            _check_same(path, _header_of(path, lines[0]), json.loads(json.dumps(header)))
+            stored = _header_of(path, lines[0])
+            # An earlier release's trials are read, but never mixed with new ones.
+            if stored.get("gr-gsk") != __version__ and len(lines) > len(sweep["points"]) * sweep["trials"]:
+                points = [new | old for old, new in zip(stored["points"], sweep["points"], strict=False)]
+                stored |= {"gr-gsk": __version__, "points": points + stored["points"][len(points) :]}
+            _check_same(path, json.loads(json.dumps(stored)), json.loads(json.dumps(header)))
         elif not b'{"sweep_state_version"'.startswith(torn[:22]):
             raise _foreign(path)
         places = set(product(range(len(sweep["points"])), range(sweep["trials"])))

@@ -8,14 +8,14 @@ def for_spreadsheet(text: str) -> str:
 
     One that splits at semicolons sees a new cell after each of them.
     """
-    parts = _printable(text).split(";")
+    parts = printable(text).split(";")
     return ";".join("'" + part if part.lstrip(' "').startswith(_FORMULA_STARTS) else part for part in parts)
 
 
 def for_plot(text: str) -> str:
     """Matplotlib reads what stands between dollar signs as mathematics."""
-    return _printable(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)

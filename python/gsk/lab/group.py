@@ -44,7 +44,7 @@ class Group:
         self._settings, self._seed, self._tap = settings, seed, tap
         self._observer = Observer(settings.topology, keep_inspections)
         self._quantisers = {
-            node: stages.Quantising(settings, Randomness(seed, node, stages.QUANTISER_STREAM))
+            node: stages.Quantising(node, settings, Randomness(seed, node, stages.QUANTISER_STREAM))
             for node in settings.topology.nodes
         }
         self._sessions = {

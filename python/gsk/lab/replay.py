@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from ..core.arrays import Array
 from ..core.batches import Estimates, cut, span
+from ..core.entropy.ceiling import Ceiling
 from ..core.errors import InputError
-from ..core.settings import CODES, MAX_SPACING, PROTOCOL, Settings
+from ..core.preprocessing.cleaning import has_arbitrary_phase
+from ..core.settings import CODES, PROTOCOL, Settings, for_rooms
 from ..core.topology import link_of
+from ..formats.traces.meaning import as_amplitudes
 from ..formats.traces.reader import read_trace
-from ..formats.traces.trace import EAVESDROPPER_COLUMNS, Trace, column_of
+from ..formats.traces.trace import EAVESDROPPER_COLUMNS, NEEDED, Trace, column_of
 from ..protocol.epochs import Overheard
 from .group import Group, Stretch
 from .recorded import Recorded, read_recorded
@@ -27,13 +29,22 @@ def settings_for_trace(trace: Trace, **chosen: Any) -> Settings:
         raise InputError(
             "the iq feature needs complex readings, and this trace holds real ones: use amplitude"
         )
-    given: dict[str, Any] = {"feature": "iq" if trace.is_complex else "amplitude", "conditioning": "fitted"}
-    settings = Settings(**given | chosen, tones=trace.tones, phase4="control")
+    given: dict[str, Any] = {"conditioning": "fitted", "tones": trace.tones, "phase4": "control"} | for_rooms(
+        chosen
+    )
+    given.setdefault("feature", "iq" if trace.is_complex else "amplitude")
+    settings = Settings(**given)
+    # The paper's chain has one feature for both links, which node 1 chooses from its own readings.
+    if "feature" not in chosen and settings.conditioning == "fitted" and not settings.rule.pools:
+        own = trace.readings[NEEDED[0]][: settings.epoch_blocks]
+        settings = settings.replace(feature="amplitude") if has_arbitrary_phase(own) else settings
     columns = [column_of(link, node) for link in settings.links_in_use for node in link]
     if missing := [name for name in columns if not _has(trace, name)]:
-        raise InputError(
-            f"{settings.links} links need readings of {' and '.join(missing)}, and the trace has none"
-        )
+        if chosen.get("links"):
+            raise InputError(
+                f"{settings.links} links need readings of {' and '.join(missing)}, and the trace has none"
+            )
+        settings = settings.replace(links=settings.topology.peer_count)
     return settings.for_run(trace.blocks)
 
 
@@ -44,21 +55,26 @@ def replay_trace(
     *,
     keep_inspections: bool = False,
     progress: Progress = ignore,
+    hidden_eve: bool = False,
     tap: Tap = ignore,
 ) -> Run:
     """Each node gets its own columns only. The eavesdropper's go to the source estimate."""
+    readings, remarks = as_amplitudes(trace, settings.min_fading_db)
+    trace = Trace(readings)
     overheard = [trace.readings[name] for name in EAVESDROPPER_COLUMNS if _has(trace, name)]
     group = Group(
         settings, "replayed", seed, overhears=bool(overheard), keep_inspections=keep_inspections, tap=tap
     )
-    return group.run(_epochs(trace, settings, overheard), progress)
+    return replace(
+        group.run(_epochs(trace, settings, overheard, hidden_eve), progress), remarks=tuple(remarks)
+    )
 
 
 def _has(trace: Trace, name: str) -> bool:
     return name in trace.readings and bool(np.isfinite(trace.readings[name]).any())
 
 
-def _epochs(trace: Trace, settings: Settings, overheard: list[Array]) -> Iterator[Stretch]:
+def _epochs(trace: Trace, settings: Settings, overheard: list[Array], hidden: bool) -> Iterator[Stretch]:
     nothing = np.broadcast_to(np.nan, (trace.blocks, trace.tones))
     for first in range(0, trace.blocks, settings.epoch_blocks):
         rows = slice(first, first + settings.epoch_blocks)
@@ -70,7 +86,7 @@ def _epochs(trace: Trace, settings: Settings, overheard: list[Array]) -> Iterato
             values = np.stack([trace.readings.get(name, nothing)[rows] for name in names], axis=1)
             estimates[node] = Estimates(first, values, np.full(values.shape[:2], np.nan), last)
         eves = (
-            Overheard(first, np.stack([each[rows] for each in overheard], axis=1), last)
+            Overheard(first, np.stack([each[rows] for each in overheard], axis=1), last, hidden)
             if overheard
             else None
         )
@@ -98,6 +114,9 @@ def settings_for_recorded(recorded: Recorded, **chosen: Any) -> Settings:
     if "code" not in chosen and kept.get("code", CODES[0]) not in CODES:
         raise InputError("the nodes used a code from an alist file. Name it with --code, or --code adaptive.")
     given: dict[str, Any] = kept | chosen | {"phase4": "control", "lag": 0}
+    if recorded.origin.source == "radio":
+        given["probe_rate"] = given.get("probe_rate") or 1 / recorded.origin.frame.block_seconds
+        given["max_doppler_hz"] = given.get("max_doppler_hz") or Ceiling.walking_hz(recorded.origin.frequency)
     return Settings(**given).for_run(max(recorded.lengths))
 
 
@@ -134,21 +153,6 @@ def _recorded_epochs(recorded: Recorded, length: int) -> Iterator[Stretch]:
                 }
             )
             number += length
-
-
-_ALIKE = 0.25
-
-
-def spacing_for(trace: Trace) -> int:
-    """About how many blocks node 1's readings of h12 take to become unlike, or 1 if they never do."""
-    readings = trace.readings["h12_at_1"][: 1 << 16, :16]
-    present = np.isfinite(readings)
-    mean = np.where(present, readings, 0).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-    spectrum = fft.fft(np.where(present, readings - mean, 0), 2 * len(readings), axis=0)
-    likeness = fft.ifft((np.abs(spectrum) ** 2).sum(axis=1)).real[: min(len(readings) // 16, MAX_SPACING)]
-    unlike = np.flatnonzero(likeness < _ALIKE * likeness[:1])
-    # The likeness of Doppler fading falls that far in two thirds of the spacing that suits it.
-    return min(round(1.5 * unlike[0]), MAX_SPACING) if unlike.size and unlike[0] > 1 else 1
 
 
 def replay(trace: Trace | str | Path | list[str | Path], *, seed: int | None = None, **settings: Any) -> Run:

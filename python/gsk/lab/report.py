@@ -5,6 +5,7 @@ import secrets
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ..core.consensus import DROPPED, pair_mismatches
 from ..core.errors import GskError
 from ..core.keys import KEY_BITS, Key
-from ..core.ledger import Ledger, SyndromeParts
+from ..core.ledger import EPOCH_FAILURE, Ledger, SyndromeParts
 from ..core.settings import Settings
 from ..core.topology import Topology
 from ..protocol.events import Inspection, Outcome
@@ -41,6 +42,8 @@ class Run:
     """The same after reconciliation, counting the frames that were dropped."""
     inspections: list[dict[int, Inspection]] = field(default_factory=list, repr=False)
     """By node, for each star of each epoch. Kept only on request."""
+    remarks: tuple[str, ...] = ()
+    """On how the input was read."""
 
     @property
     def blocks(self) -> int:
@@ -52,11 +55,15 @@ class Run:
 
     @property
     def _counted(self) -> list[Outcome]:
-        return [outcome for outcome in self.outcomes if outcome.secret_bits] or self.outcomes
+        return [
+            outcome
+            for outcome in self.outcomes
+            if outcome.secret_bits or any(link.secret > 0 for link in outcome.links)
+        ] or self.outcomes
 
     @property
     def ledger(self) -> Ledger:
-        """Over the epochs that gave secret bits, or over all where none did."""
+        """Over the epochs that gave secret bits to the group or to a pool, or over all where none did."""
         return sum((outcome.ledger for outcome in self._counted), Ledger())
 
     @property
@@ -68,7 +75,7 @@ class Run:
                 f"the ledger leaves {self.secret_bits} secret bits, and a key takes {KEY_BITS}. "
                 "Use more blocks, or raise the SNR."
             )
-        kinds = Counter(outcome.reason[:16] for outcome in self.outcomes)
+        kinds = Counter(outcome.reason[:16] for outcome in self.outcomes if outcome.reason)
         return max(self.outcomes, key=lambda outcome: kinds[outcome.reason[:16]]).reason
 
     def report(self) -> dict[str, Any]:
@@ -96,10 +103,23 @@ class Run:
             "frames": sum(outcome.frames for outcome in outcomes),
             "lost_frames": sum(outcome.lost_frames for outcome in outcomes),
             "guard": max(outcome.guard for outcome in outcomes),
-            "warnings": [outcome.warning for outcome in outcomes if outcome.warning][:1],
+            "warnings": [outcome.warning for outcome in outcomes if outcome.warning][:1] + list(self.remarks),
+            "links": {
+                f"h{one}{other}": _described([each.links[index] for each in outcomes if each.links])
+                for index, (one, other) in enumerate(settings.links_in_use if settings.rule.pools else ())
+            },
+            "assumed_eve": max((outcome.assumed_eve for outcome in outcomes), key=len),
+            "ceiling": outcomes[0].ceiling,
+            "failure_probability": EPOCH_FAILURE,
+            "debt": outcomes[-1].debt,
             "seed": self.seed,
             "settings": settings.described(),
         }
+
+
+def _described(ledgers: list[Ledger]) -> dict[str, int]:
+    ledger = sum([each for each in ledgers if each.secret > 0] or ledgers, Ledger())
+    return asdict(ledger) | {"secret": max(ledger.secret, 0)}
 
 
 def _or_none(value: float) -> float | None:
@@ -110,9 +130,9 @@ class Observer:
     def __init__(self, topology: Topology, keep_inspections: bool) -> None:
         self.outcomes: dict[int, list[Outcome]] = {node: [] for node in topology.nodes}
         self._keys: dict[int, list[Key]] = {node: [] for node in topology.nodes}
-        self._unmatched: dict[tuple[int, int], dict[int, Inspection]] = defaultdict(dict)
+        self._unmatched: dict[tuple[int, int, int], dict[int, Inspection]] = defaultdict(dict)
         self._kept: list[dict[int, Inspection]] | None = [] if keep_inspections else None
-        self._bits = 0
+        self._topology, self._bits = topology, np.zeros(len(topology.links), np.int64)
         self._differing = np.zeros((2, len(topology.links)), np.int64)
 
     def add(self, node: int, event: Key | Outcome | Inspection) -> None:
@@ -121,7 +141,7 @@ class Observer:
         elif isinstance(event, Outcome):
             self.outcomes[node].append(event)
         else:
-            place = (event.first_block, event.facilitator)
+            place = (event.first_block, event.facilitator, event.peer)
             self._unmatched[place][node] = event
             if len(self._unmatched[place]) == len(self._keys):
                 self._compare(self._unmatched.pop(place))
@@ -133,20 +153,31 @@ class Observer:
         )
 
     def _compare(self, by_node: dict[int, Inspection]) -> None:
-        kept, planes = by_node[1].chosen != DROPPED, by_node[1].planes
-        self._bits += int(kept.sum()) * planes
-        for stage, (name, rows) in enumerate((("symbols", kept), ("corrected", kept & ~by_node[1].spent))):
-            symbols = [getattr(by_node[node], name)[rows] for node in self._keys]
-            for plane in range(planes):
-                self._differing[stage] += pair_mismatches([each >> plane & 1 for each in symbols])
+        centre = by_node[by_node[1].facilitator]
+        kept = centre.chosen != DROPPED
+        ends = [
+            node for node in sorted(by_node) if not centre.peer or node in (centre.facilitator, centre.peer)
+        ]
+        pairs = [self._topology.link_index(*pair) for pair in combinations(ends, 2)]
+        self._bits[pairs] += int(centre.planes[kept].sum())
+        for stage, (name, rows) in enumerate((("symbols", kept), ("corrected", kept & ~centre.spent))):
+            symbols = [getattr(by_node[node], name)[rows] for node in ends]
+            for plane in range(centre.planes.max(initial=0)):
+                self._differing[stage, pairs] += pair_mismatches([each >> plane & 1 for each in symbols])
         if self._kept is not None:
             self._kept.append(by_node)
 
     def result(self, settings: Settings, seed: int) -> Run:
         if any(keys != self._keys[1] for keys in self._keys.values()):
             raise GskError("the nodes ended with different keys. This is a defect: please report it")
-        raw, final = self._differing.max(axis=1) / self._bits if self._bits else (math.nan, math.nan)
-        kept = sorted(self._kept or [], key=lambda star: (star[1].first_block, star[1].facilitator))
+        raw, final = (
+            (self._differing / np.maximum(self._bits, 1)).max(axis=1)
+            if self._bits.any()
+            else (math.nan, math.nan)
+        )
+        kept = sorted(
+            self._kept or [], key=lambda star: (star[1].first_block, star[1].facilitator, star[1].peer)
+        )
         return Run(settings, seed, self.outcomes[1], self._keys[1], float(raw), float(final), kept)
 
 

@@ -130,5 +130,5 @@ def simulate(
     if not isinstance(channel, Channel):
         raise InputError(f"channel must be a Channel, not {channel!r}")
     return simulate_flowgraph(
-        checked(settings or Settings(**channel.suited_settings())), channel, blocks, some_seed(seed)
+        checked(settings or Settings(**channel.suited_settings({}))), channel, blocks, some_seed(seed)
     )

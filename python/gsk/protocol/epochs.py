@@ -1,6 +1,6 @@
 """The epochs that a node holds until it can agree on them. Each is handed out once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.arrays import Array
@@ -22,6 +22,8 @@ class Overheard:
     readings: Array
     """(blocks, readings, tones)."""
     last: bool = False
+    hidden: bool = False
+    """For an audit alone: the source estimate does not get them."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Epoch:
 
     @property
     def rows(self) -> int:
-        return len(self.own.levels)
+        return len(self.own.readings)
 
 
 class EpochBuffer:
@@ -77,10 +79,12 @@ class EpochBuffer:
         return all(first_block in held for held in self._held.values())
 
     def take(self, first_block: int) -> Epoch:
-        blocks = len(self._held[_OWN][first_block].levels)
+        blocks = len(self._held[_OWN][first_block].readings)
         parts = {
             flow: thinned(held[first_block], self._settings.spacing) for flow, held in self._held.items()
         }
+        own = self._held[_OWN][first_block]
+        parts[_OWN] = replace(parts[_OWN], verdicts=own.verdicts.max(axis=0, keepdims=True))
         overheard = self._held.get(_OVERHEARD, {}).get(first_block)
         self._forget_before(first_block + 1)
         return Epoch(blocks, parts[_OWN], {flow: parts[flow] for flow in parts if flow > _OWN}, overheard)
@@ -104,7 +108,7 @@ class EpochBuffer:
     def _flow_of(self, batch: Quantised | DecodedSums | Overheard) -> int:
         cell = (self._settings.tones, self._settings.dims)
         if isinstance(batch, Quantised):
-            flow, fits = _OWN, batch.levels.shape[1:] == (self._settings.topology.peer_count, *cell)
+            flow, fits = _OWN, batch.readings.shape[1:] == (self._settings.topology.peer_count, cell[0])
         elif isinstance(batch, DecodedSums):
             flow, fits = batch.sender, batch.sums.shape[1:] == cell
         else:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import nan
 
-from ..core.arrays import Indices, Levels, Mask
+from ..core.arrays import Floats, Indices, Levels, Mask
 from ..core.keys import Key
 from ..core.ledger import Ledger, SyndromeParts
 
@@ -23,7 +23,7 @@ class Outcome:
     warning: str = ""
     abandoned: bool = False
     stars: int = 0
-    """How many nodes served as facilitator."""
+    """How many `Inspection`s each node sends."""
     kept_samples: int = 0
     guard: int = 0
     mismatch: float = nan
@@ -33,31 +33,47 @@ class Outcome:
     frames: int = 0
     lost_frames: int = 0
     last: bool = False
+    links: tuple[Ledger, ...] = ()
+    """In `pooled`, each link's own."""
+    debt: int = 0
+    """Bits that later epochs must pay before they give a key."""
+    assumed_eve: str = ""
+    ceiling: str = ""
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Inspection:
-    """One node's private state for one star, for simulation and replay. The key can be computed from it.
+    """One node's private state for one star or pooled link, for simulation and replay. It gives the key away.
 
-    Arrays run over all n real samples of the star, in the order (row, tone, dim). Lost ones hold -1.
+    Arrays run over all n real samples of the star, in the order (row, tone, dim). Unused ones hold -1.
     """
 
     first_block: int
     facilitator: int
+    peer: int
+    """The other end of a pooled link, which is link 0. For a star it is 0."""
     stride: int
     """Blocks to a row: 2 where the facilitator rotates."""
-    planes: int
+    planes: Indices
     levels: Levels
     """(link, n)."""
     in_consensus: Mask
     """(link, n)."""
     chosen: Indices
+    summed: Mask
+    """The samples whose c_sum was published. Of a pooled link, those that were reconciled."""
     spent: Mask
     """Kept, but disclosed to calibrate."""
     symbols: Levels
     """Each kept sample's raw bits as one number, before reconciliation."""
     corrected: Levels
     """The same after it."""
+    amplitudes: Floats
+    """(peer, blocks): of the node's first tone."""
+    information: Floats
+    """At a peer: the bits that each component of its link shares with the other end."""
+    overheard: Floats
+    """At the facilitator, (n, columns): Eve's readings through its front end."""
 
 
 @dataclass(frozen=True)

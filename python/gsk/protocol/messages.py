@@ -43,31 +43,43 @@ class Abort(Message):
 
 
 @dataclass(frozen=True)
-class Presence(Message):
+class Verdicts(Message):
+    """All that a node says of an epoch before every node has judged it."""
+
     nonce: bytes
     carry_id: bytes
+    links: tuple[int, ...]
+    """For each peer, a `stages.Verdict`."""
+    aired: int
+    """Bits of sums that went on the air, on the scale of `bound_code`."""
+    owed: tuple[int, ...]
+    """Bits on each account."""
+    has_secrets: int
+
+
+@dataclass(frozen=True)
+class Presence(Message):
     present: bytes
-    """(blocks, peer, tones) bits: the readings that the sender has."""
+    """(blocks, peer, tones) bits: the readings that the sender has of the links that may be used."""
     heard: bytes
     """(peer,) bits: whether it heard any phase-4 burst. Naming the lost ones would tell of fades."""
-    still: bytes
-    """(peer,) bits."""
 
 
 @dataclass(frozen=True)
 class Calibration(Message):
-    scores: tuple[bytes, ...]
-    """For each peer, a facilitator's scores at the disclosed cells: little-endian int16, in 1/4096."""
+    description: bytes
+    """Of the speaker's analysis of one link, or empty where too little of it is left."""
+    scores: bytes
+    """Its scores at the disclosed cells: little-endian int16, in 1/4096."""
 
 
 @dataclass(frozen=True)
 class LinkReport(Message):
-    live: bytes
-    """(peer, tones) bits: the tones on which both ends agree enough."""
-    information: tuple[int, ...]
-    """For each peer, in 1/32 bit a sample. 0 where the settings have no use for it."""
-    only_sizes_agree: bytes
-    """(peer,) bits."""
+    planes: bytes
+    """One byte for each band: the bits that its samples carry, or 0 where it is of no use."""
+    information: int
+    """In 1/32 bit a sample."""
+    fault: int
 
 
 @dataclass(frozen=True)
@@ -97,16 +109,22 @@ class Flags(Message):
 
 @dataclass(frozen=True)
 class Assessment(Message):
-    """A facilitator's bounds, on the scale of `scales.bound_code`."""
+    """A bound on the source deficit, on the scale of `bound_code`."""
 
     deficit: int
     cause: int
-    leak: int
+
+
+@dataclass(frozen=True)
+class Leak(Message):
+    """What the consensus has revealed, on the same scale."""
+
+    bits: int
 
 
 @dataclass(frozen=True)
 class Need(Message):
-    """A peer's conditional entropy for each plane and its expected mismatch, as `scales.share_code`."""
+    """A peer's conditional entropy for each plane and its expected mismatch, as `share_code`."""
 
     entropies: tuple[int, ...]
     mismatch: int
@@ -136,6 +154,20 @@ class Request(Message):
 class Seeds(Message):
     confirmation: bytes
     extractor: bytes
+
+
+@dataclass(frozen=True)
+class LinkCheck(Message):
+    """In `pooled`, the Toeplitz hash of one link's reconciled bits."""
+
+    check: bytes
+
+
+@dataclass(frozen=True)
+class TreeSums(Message):
+    """In `pooled`, the group's bits plus as many of a link's secret bits."""
+
+    bits: bytes
 
 
 @dataclass(frozen=True)

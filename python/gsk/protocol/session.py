@@ -23,7 +23,8 @@ from .membership import Membership
 from .messages import Abort, Confirmation, Hello, Holdings, Message, Open
 from .stages import DecodedSums, Quantised
 from .states import TRANSITIONS, State, Trigger
-from .steps.epoch import Agreed, History, run_epoch
+from .steps.epoch import Agreed, run_epoch
+from .steps.verdict import Memory
 
 SESSION_STREAM = 1
 """With the node's number, the label of its seeded randomness."""
@@ -77,7 +78,9 @@ class Session:
         described = settings.described() | {"source": source, **(shared or {})}
         self._membership = Membership(self._topology, self.node, rng.octets(12), described, self._patience)
         self._epochs = EpochBuffer(self.node, settings, overhears)
-        self._script = partial(run_epoch, history=History(settings), source=source, inspect=inspect)
+        self._script = partial(
+            run_epoch, memory=Memory(settings, source, (shared or {}).get("frequency", 0)), inspect=inspect
+        )
         self._commit, self._enough = Commit(vault or MemoryVault(), self._topology.peer_count), enough
         self._attempt: _Attempt | None = None
         self._last_number, self._last_abandoned = 0, False

@@ -10,7 +10,7 @@ import msgpack
 from ..core.errors import GskError
 from .messages import Message
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2 << 20
 _MOST_ITEMS = 1024
 LONGEST_TEXT = 400

@@ -104,7 +104,16 @@ class NodeWatch(MessageBlock):
         if not outcome.abandoned:
             self._mismatch, self.reason = outcome.mismatch, outcome.reason
             self.barren = 0 if outcome.secret_bits else self.barren + 1
-        names = ("first_block", "blocks", "secret_bits", "keys", "abandoned")
+        names = (
+            "first_block",
+            "blocks",
+            "secret_bits",
+            "keys",
+            "abandoned",
+            "debt",
+            "assumed_eve",
+            "ceiling",
+        )
         self._metrics.write(
             "epoch",
             {name: getattr(outcome, name) for name in names}

@@ -73,6 +73,7 @@ class Entry:
     key_id: str
     source: str
     state: Literal["available", "taken", "pending"]
+    assumed_eve: str
 
 
 class KeyStore:
@@ -223,10 +224,12 @@ def _entries_after(position: int, contents: Contents) -> tuple[int | None, list[
     for line_start, key_id, taken in rows:
         # Read from the file, so that a listing also checks every line.
         key = contents.settled.key_at(line_start, key_id.hex())
-        page.append(Entry(key.key_id, key.source, "taken" if taken else "available"))
+        page.append(Entry(key.key_id, key.source, "taken" if taken else "available", key.assumed_eve))
     if len(rows) == _ENTRIES_PER_LOCK:
         return rows[-1][0], page
-    return None, page + [Entry(key.key_id, key.source, "pending") for key in _pending_keys(contents)]
+    return None, page + [
+        Entry(key.key_id, key.source, "pending", key.assumed_eve) for key in _pending_keys(contents)
+    ]
 
 
 def with_contents(folder: Path, action: Callable[[Contents], Result]) -> Result:

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.keys import KEY_BITS, SOURCES, Key
+from ..core.keys import KEY_BITS, SOURCES, UNRECORDED, Key
 
 VERSION = 1
 KEY_ID = re.compile("[0-9a-f]{32}")
@@ -20,6 +20,7 @@ class LaterVersionError(InputError):
 
 def key_line(key: Key) -> bytes:
     record = {"version": VERSION, "key_id": key.key_id, "key": key.material.hex(), "source": key.source}
+    record |= {} if key.assumed_eve == UNRECORDED else {"assumed_eve": key.assumed_eve}
     try:
         _check(record, with_key=True)
     except ValueError as cause:
@@ -44,7 +45,12 @@ def parse(line: bytes, *, with_key: bool) -> Record:
 
 
 def to_key(record: Record) -> Key:
-    return Key(record["key_id"], bytes.fromhex(record["key"]), record["source"])
+    return Key(
+        record["key_id"],
+        bytes.fromhex(record["key"]),
+        record["source"],
+        str(record.get("assumed_eve", UNRECORDED)),
+    )
 
 
 def _check(record: Record, *, with_key: bool) -> None:

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import ndtri, xlogy
 
-from ..arrays import Array, Floats, Indices
+from ..arrays import Floats, Indices
+from ..ledger import BOUND_FAILURE
 
-CONFIDENCE_SIGMAS = 3.72
-"""An estimate falls short once in 10,000 epochs, if its model holds."""
+CONFIDENCE_SIGMAS = float(-ndtri(BOUND_FAILURE))
+"""A non-central χ² is skewed upwards, so it falls this far under its mean less often than a normal does."""
 ALARM_SIGMAS = 6.0
 
 
@@ -52,22 +53,7 @@ class Evidence:
 def unevenness(cells: Indices, size: int) -> Evidence:
     """How far the cells are from uniform."""
     counts = np.bincount(cells, minlength=size)
-    return Evidence(2 * (_count_log_count(counts) - xlogy(len(cells), len(cells) / size)), size - 1)
-
-
-def dependence(first: Indices, second: Indices) -> Evidence:
-    """The mutual information of two sequences of small numbers."""
-    if not len(first):
-        return Evidence()
-    rows, columns = np.bincount(first), np.bincount(second)
-    joint = np.bincount(first * len(columns) + second)
-    gain = _count_log_count(joint) - _count_log_count(rows) - _count_log_count(columns)
-    freedom = (np.count_nonzero(rows) - 1) * (np.count_nonzero(columns) - 1)
-    return Evidence(2 * (gain + xlogy(len(first), len(first))), freedom)
-
-
-def _count_log_count(counts: Array) -> float:
-    return float(xlogy(counts, counts).sum())
+    return Evidence(2 * (float(xlogy(counts, counts).sum()) - xlogy(len(cells), len(cells) / size)), size - 1)
 
 
 _RIDGE = 1e-7

@@ -1,4 +1,4 @@
-"""Linear dependence of a table of scores on its own past, its other columns and a listener's readings.
+"""Linear dependence of a table of scores on its own past, its other columns and what others read.
 
 By the chain rule, a column is fitted on the earlier blocks and on the columns to its left. Near inputs
 are always fitted. Far ones are found by correlating what is left with every column at every lag.
@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, Floats, Indices, Mask
+from ..preprocessing.scores import delayed
 from .evidence import Evidence, fit
 
 _SHORTEST_OVERLAP = 16
@@ -30,11 +31,11 @@ class Input(NamedTuple):
 
 
 class Lags:
-    """Columns whose last `count` blocks are the present epoch. `ahead` allows later blocks as inputs."""
+    """Correlates a signal with some columns at every lag. `ahead` allows later blocks as inputs."""
 
-    def __init__(self, values: Floats, count: int, first_column: int, ahead: bool) -> None:
+    def __init__(self, values: Floats, first_column: int, ahead: bool) -> None:
         self._first_column = first_column
-        self._size, self._searches = _layout(len(values), count, ahead)
+        self._size, self._searches = _layout(len(values), ahead)
         rows = np.ascontiguousarray(values.T, dtype=np.float32)
         rms = np.sqrt(np.einsum("ij,ij->i", rows, rows) / len(values)) + 1e-6
         self._spectra = fft.rfft(rows / rms[:, None], self._size)
@@ -67,21 +68,16 @@ class Lags:
 
 
 @lru_cache(maxsize=4)
-def _layout(length: int, count: int, ahead: bool) -> tuple[int, list[tuple[Indices, Array]]]:
+def _layout(count: int, ahead: bool) -> tuple[int, list[tuple[Indices, Array]]]:
     """The transform's size, and for each direction every index's lag and the weight that makes it N(0, 1)."""
-    size = fft.next_fast_len(length + count, real=True)
+    size = fft.next_fast_len(2 * count, real=True)
     index = np.arange(size)
-    # Index i of a circular correlation pairs the signal's block t with row t - i of the columns.
-    lags = np.where(index < count, index, index - size) + (length - count)
-    overlaps = np.minimum(length - lags, count + np.minimum(lags, 0))
-    searches = [(lags, _weights(overlaps * (ahead | (lags >= 0))))]
+    lags = np.where(index < count, index, index - size)
+    searches = [(lags, _weights((count - np.abs(lags)) * (ahead | (lags >= 0))))]
     if not ahead:
         # A radio that moves back along its track meets the same fades in reverse. A convolution pairs
-        # block t with row i - t, and counts a pair within the epoch twice.
-        turns = index - (length - count)
-        overlaps = np.minimum(np.minimum(index + 1, length + count - 1 - index), count)
-        twice = np.clip(np.minimum(turns + 1, 2 * count - 1 - turns), 0, None)
-        searches.append((turns, _weights(overlaps + twice)))
+        # block t with block i - t, and counts each pair twice.
+        searches.append((index, _weights(2 * np.minimum(index + 1, 2 * count - 1 - index))))
     return size, searches
 
 
@@ -89,45 +85,31 @@ def _weights(overlaps: Indices) -> Array:
     return ((overlaps >= _SHORTEST_OVERLAP) / np.sqrt(np.maximum(overlaps, 1))).astype(np.float32)
 
 
+OWN, SUMMARY = "own", "summary"
+"""A summary is made from earlier cells, and serves only in its own block."""
 FEWEST_ROWS = 24
 _FAR_PASSES = 2
 _FAR_PER_PASS = 12
 _FARTHEST_COLUMNS = 128
 
-PUBLIC = -1
-"""In place of a link: a column that Eve knows, so that any of its blocks may be an input."""
-SUMMARY = -2
-"""In place of a link: a column made from earlier cells, which serves only in its own block."""
-
 
 @dataclass(frozen=True)
 class Sources:
-    """(blocks, columns) scores with zero for lost ones: the facilitator's own, then public ones."""
+    """(blocks, columns) scores with zero for lost ones: the link's own, then those of others."""
 
     values: Floats
-    past: Floats
-    """Earlier blocks of the own columns."""
-    links: Indices
-    """Each column's link, or PUBLIC or SUMMARY."""
+    origins: Array
+    """Of each column: OWN, SUMMARY, or the cause under which a tie to it is counted."""
     tones: Indices
 
     def column(self, wanted: Input) -> Floats:
         """Zero where there is no such block, and for a mirrored input until its turning point."""
         source, lag, mirrored = wanted
-        count, earlier = len(self.values), 0
-        known = self.values[:, source]
-        if source < self.past.shape[1]:
-            earlier = len(self.past) if mirrored else min(max(lag, 0), len(self.past))
-            known = np.concatenate([self.past[len(self.past) - earlier :, source], known])
-        # In both directions, block t takes known[t + shift].
-        if mirrored:
-            known, shift, first = known[::-1], count - 1 - lag, lag // 2 + 1
-        else:
-            shift, first = earlier - lag, 0
-        first, moved = max(first, -shift, 0), np.zeros(count)
-        stop = max(min(count, len(known) - shift), first)
-        moved[first:stop] = known[first + shift : stop + shift]
-        return moved
+        blocks = np.arange(len(self.values))
+        if not mirrored:
+            return delayed(self.values[:, source], lag, 0)
+        taken = lag - blocks
+        return np.where((taken >= 0) & (taken < blocks), self.values[taken % len(blocks), source], 0)
 
 
 @dataclass
@@ -171,12 +153,12 @@ def examine(sources: Sources, used: Mask, reach: int) -> Findings:
 
 def _near_inputs(sources: Sources, column: int, reach: int, rows: int) -> list[Input]:
     """The inputs most likely to matter, in that order, and no more than the rows can bear."""
-    own = np.flatnonzero(sources.links >= 0)
+    own = np.flatnonzero(sources.origins == OWN)
     nearest = own[np.argsort(np.abs(own - column), kind="stable")]
     same_tone = sources.tones == sources.tones[column]
-    siblings = np.flatnonzero(same_tone & (sources.links == sources.links[column]))
+    siblings = np.flatnonzero(same_tone & (sources.origins == OWN))
     inputs = [(source, 1) for source in siblings]
-    inputs += [(source, 0) for source in np.flatnonzero(same_tone & (sources.links < 0))]
+    inputs += [(source, 0) for source in np.flatnonzero(same_tone & (sources.origins != OWN))]
     inputs += [(source, 0) for source in nearest[nearest < column][: 2 * reach]]
     inputs += [(source, 1) for source in nearest[:reach] if source not in siblings]
     lags = range(2, int(np.clip(rows // 128, 2, reach)) + 1)
@@ -187,10 +169,8 @@ def _near_inputs(sources: Sources, column: int, reach: int, rows: int) -> list[I
 def _cause(sources: Sources, column: int, source: int, lag: int, mirrored: bool) -> str:
     if mirrored:
         return "repeats"
-    if sources.links[source] < 0:
-        return "listener" if sources.links[source] == PUBLIC else "memory"
-    if sources.links[source] != sources.links[column]:
-        return "links"
+    if (origin := str(sources.origins[source])) != OWN:
+        return "memory" if origin == SUMMARY else origin
     if lag == 0:
         return "tones" if sources.tones[source] != sources.tones[column] else "uneven"
     return "memory" if lag <= 16 else "repeats"
@@ -201,10 +181,10 @@ class _LagSearch:
 
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
-        count, own = len(sources.values), sources.past.shape[1]
+        own = int((sources.origins == OWN).sum())
         self._groups = [
-            Lags(np.vstack([sources.past, sources.values[:, :own]]), count, 0, ahead=False),
-            Lags(sources.values[:, own:], count, own, ahead=True),
+            Lags(sources.values[:, :own], 0, ahead=False),
+            Lags(sources.values[:, own:], own, ahead=True),
         ]
 
     def find(self, residuals: Floats, column: int) -> list[Input]:
@@ -212,9 +192,9 @@ class _LagSearch:
         signal /= signal.std() + 1e-12
         distances = np.abs(self._sources.tones - self._sources.tones[column])
         wanted = np.argsort(distances, kind="stable")
-        wanted = wanted[self._sources.links[wanted] != SUMMARY][:_FARTHEST_COLUMNS]
+        wanted = wanted[self._sources.origins[wanted] != SUMMARY][:_FARTHEST_COLUMNS]
         hits = [hit for group in self._groups for hit in group.hits(signal, wanted, 2 * _FAR_PER_PASS)]
-        public = self._sources.links < 0
+        public = self._sources.origins != OWN
         return [
             each
             for _, each in sorted(hits, reverse=True)

@@ -16,7 +16,7 @@ from .protograph import Protograph, lift, regular, widen
 
 MIN_FRAME = 64
 MAX_FRAME = 65536
-MAX_ENTROPY = 0.9
+MAX_ENTROPY = 0.945
 
 _LEAST_SIZE = 3
 """A protograph has up to three parallel edges, and each needs a shift of its own."""
@@ -139,8 +139,8 @@ class _AdaptiveDecoder:
         return self.guess if self._converged else None
 
 
-_FINE_STEPS = 6
-_GROWTH = 1.35
+_FINE_STEPS = 10
+_GROWTH = 1.2
 
 
 def first_parity(length: int, entropy: float) -> int:

@@ -1,4 +1,4 @@
-"""How alike the two ends of a link are, and the noise and phase between them, from disclosed samples."""
+"""How alike the two ends of a link are, and the noise between them, from disclosed scores."""
 
 import math
 from dataclasses import dataclass
@@ -7,21 +7,22 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, ndtr
 
-from ..arrays import Complexes, Floats, Indices
+from ..arrays import Complexes, Floats
 from ..quantiser import Quantiser
 
-_PRIOR_MEANS = np.array([0, 1, 0, -3.5])
-_PRIOR_PRECISIONS = np.array([0, 0.4**-2, 0.2**-2, 1.2**-2])
-"""Of the offset, the two slopes and the logit of the outliers. They steady a fit on few samples."""
+_OF_READINGS = np.array([0, 1, 0, -4.5]), np.array([0, 0.2**-2, 0.2**-2, 1.0])
+"""Prior means and precisions of the offset, the two slopes and the logit of the outliers."""
+_OF_TRANSFORMS = np.array([0, 1, 0, -9.0]), np.array([0, 0.1**-2, 0.01**-2, 1.5**-2])
+"""A transform over time makes all errors normal, and the same for every score."""
 
 
 @dataclass(frozen=True)
 class NoiseModel:
     """Given a peer's score z, the facilitator's is normal with mean √(1-v)·z and variance v.
 
-    log(-log(1-v)) = offset + by_hint·hint + by_score·z, where the hint is the log of how noisy conditioning
-    expects the sample to be. So v grows in step with the noise until it nears 1. A share `outliers` of the
-    samples is unrelated.
+    √(1-v) = 1 - s, where s is the noise's share of the sample's variance. log s = offset + by_hint·hint +
+    by_score·z, and the hint is the log of how noisy the front end expects the sample to be. A share
+    `outliers` of the samples is unrelated.
     """
 
     offset: float
@@ -30,13 +31,15 @@ class NoiseModel:
     outliers: float = 0.0
 
     def variances(self, scores: Floats, hints: Floats) -> Floats:
-        return -np.expm1(
-            -np.exp(np.clip(self.offset + self.by_hint * hints + self.by_score * scores, -14, 3))
-        )
+        shares = np.exp(np.clip(self.offset + self.by_hint * hints + self.by_score * scores, -14, -1e-3))
+        return shares * (2 - shares)
 
-    def information(self, scores: Floats, hints: Floats) -> Floats:
-        """About how many bits each score tells of the facilitator's."""
-        return -0.5 * np.log2(self.variances(scores, hints)) * (1 - self.outliers)
+    def log_density(self, theirs: Floats, ours: Floats, hints: Floats) -> Floats:
+        variances = self.variances(ours, hints)
+        related = np.exp(-((theirs - np.sqrt(1 - variances) * ours) ** 2) / (2 * variances)) / np.sqrt(
+            variances
+        )
+        return np.log((1 - self.outliers) * related + self.outliers * np.exp(-(theirs**2) / 2) + 1e-300)
 
     def level_posterior(self, quantiser: Quantiser, scores: Floats, hints: Floats) -> Floats:
         """(n, M): the belief about the facilitator's level."""
@@ -51,10 +54,11 @@ class NoiseModel:
         return (1 - self.outliers) * masses + self.outliers * quantiser.prior
 
 
-def fit_noise(theirs: Floats, ours: Floats, hints: Floats) -> NoiseModel:
+def fit_noise(theirs: Floats, ours: Floats, hints: Floats, transformed: bool = False) -> NoiseModel:
     """The most probable model for pairs of scores. Hints have zero mean over the epoch."""
     unrelated = np.exp(-(theirs**2) / 2)
-    start = np.array([_robust_offset(theirs, ours), *_PRIOR_MEANS[1:]])
+    means, precisions = _OF_TRANSFORMS if transformed else _OF_READINGS
+    start = np.array([_robust_offset(theirs, ours, hints), *means[1:]])
 
     def model(parameters: Floats) -> NoiseModel:
         offset, by_hint, by_score, outliers = parameters
@@ -70,65 +74,19 @@ def fit_noise(theirs: Floats, ours: Floats, hints: Floats) -> NoiseModel:
         density = (1 - candidate.outliers) * related + candidate.outliers * unrelated + 1e-300
         shares = (1 - candidate.outliers) * related / density
         by_logit = shares * ((1 - variances) * (errors**2 / variances - 1) - gains * errors * ours) / 2
-        by_offset = by_logit * -np.log1p(-variances) / variances
+        by_offset = by_logit * 2 * (1 - gains) / (gains * variances) * (gains > 1e-3)
         by_outliers = np.sum(1 - shares - candidate.outliers)
         gradient = np.array([by_offset.sum(), by_offset @ hints, by_offset @ ours, by_outliers])
-        pulls = (parameters - _PRIOR_MEANS) * _PRIOR_PRECISIONS
-        return float(pulls @ (parameters - _PRIOR_MEANS) / 2 - np.log(density).sum()), pulls - gradient
+        pulls = (parameters - means) * precisions
+        return float(pulls @ (parameters - means) / 2 - np.log(density).sum()), pulls - gradient
 
-    bounds = [(-13, 8), (0, 2.5), (-1.5, 1.5), (-11, 3)]
+    bounds = [(-14, 8), (0.2, 2.5), (-1.5, 1.5), (-11, 3)]
     return model(minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 
-def _robust_offset(theirs: Floats, ours: Floats) -> float:
-    variance = np.clip((np.median(np.abs(theirs - ours)) / 0.6745) ** 2, 1e-5, 0.8)
-    return float(np.log(-np.log1p(-variance)))
-
-
-_WIDTHS = (1.0, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64)
-"""Smoothing widths to try, as shares of the epoch."""
-
-
-def fit_phase(products: Complexes, blocks: Indices, tones: Indices, span: int, tone_count: int) -> Floats:
-    """(blocks, tones) angles that turn our samples onto the facilitator's.
-
-    `products` are theirs · conj(ours) at the disclosed cells, which lie at `blocks` and `tones`. Such a
-    cell's drift comes from the other cells alone, so that the fit looks no better there than it is.
-    """
-    rate = _steady_rate(products, blocks, tones, (span, tone_count))
-    products = products * np.exp(-1j * rate * blocks)
-    drift = np.zeros(span)
-    per_tone = np.zeros(tone_count)
-    for _ in range(2):
-        steadied = products * np.exp(-1j * drift[blocks])
-        per_tone = np.angle([steadied[tones == tone].sum() for tone in range(tone_count)])
-        drift, held_out = _smooth_angle(products * np.exp(-1j * per_tone[tones]), blocks, span)
-    angles = drift[:, None] + per_tone
-    angles[blocks, tones] = held_out + per_tone[tones]
-    return np.add(angles, rate * np.arange(span)[:, None])
-
-
-def _steady_rate(products: Complexes, blocks: Indices, tones: Indices, shape: tuple[int, int]) -> float:
-    """Radians a block. Only a few turns an epoch are sought: more is no shared reference."""
-    rates = np.linspace(-8, 8, 257) * np.pi / shape[0]
-    turned = np.exp(-1j * rates[:, None] * blocks) * products
-    fits = np.abs(turned @ (tones[:, None] == np.arange(shape[1]))).sum(axis=1)
-    return float(rates[np.argmax(fits)])
-
-
-def _smooth_angle(products: Complexes, blocks: Indices, span: int) -> tuple[Floats, Floats]:
-    """A kernel average of the phase at every block, and at each product without that product."""
-
-    def kernel(at: Floats, width: float) -> Floats:
-        return np.exp(-0.5 * ((at[:, None] - blocks) / (width * span)) ** 2)
-
-    held_out = {
-        width: np.angle(kernel(blocks.astype(float), width) @ products - products) for width in _WIDTHS
-    }
-    best = max(_WIDTHS, key=lambda width: (products * np.exp(-1j * held_out[width])).real.sum())
-    knots = np.linspace(0, span - 1, 257)
-    angles = np.unwrap(np.angle(kernel(knots, best) @ products))
-    return np.interp(np.arange(span), knots, angles), held_out[best]
+def _robust_offset(theirs: Floats, ours: Floats, hints: Floats) -> float:
+    share = np.median((theirs - ours) ** 2 / np.exp(hints)) / 0.6745**2 / 2
+    return float(np.log(np.clip(share, 1e-5, 0.8)))
 
 
 _FEWEST_BLOCKS = 16

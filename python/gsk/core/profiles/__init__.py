@@ -3,6 +3,7 @@
 from .base import Profile
 from .multilevel import Multilevel
 from .paper import Paper, PaperFixed
+from .pooled import Pooled
 from .sealed import Sealed
 
 PROFILES: dict[str, type[Profile]] = {
@@ -10,4 +11,5 @@ PROFILES: dict[str, type[Profile]] = {
     "paper": Paper,
     "sealed": Sealed,
     "multilevel": Multilevel,
+    "pooled": Pooled,
 }

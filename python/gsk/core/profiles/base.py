@@ -65,6 +65,8 @@ class Profile(ABC):
     """The `selection` setting has an effect."""
     rotates: ClassVar[bool] = True
     """It can use all three links."""
+    pools: ClassVar[bool] = False
+    """Each link makes its own secret bits, and no levels are added."""
 
     @property
     def planes(self) -> int:

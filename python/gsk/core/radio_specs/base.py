@@ -10,6 +10,8 @@ from ..errors import InputError
 
 BURST = 1024
 """Samples in the longest burst, without its lead-in."""
+BAND_SHARE = 1 / 4
+"""Of the sample rate, that the tones span."""
 
 
 @dataclass(frozen=True)

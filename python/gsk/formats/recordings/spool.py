@@ -16,7 +16,7 @@ from ...core.settings import Settings
 from ...phy.frame import Frame, frame_for
 from .. import files
 
-VERSION = 1
+VERSION = 2
 _SOURCES = ("simulated", "radio")
 
 
@@ -62,8 +62,7 @@ class Origin:
         return cls(node, one_of("source", source, _SOURCES), frequency, settings, frame)
 
     def stored(self) -> dict[str, Any]:
-        frame = {name: value for name, value in asdict(self.frame).items() if name != "nodes"}
-        return {"version": VERSION, **asdict(self), "frame": frame}
+        return {"version": VERSION, **asdict(self)}
 
     @property
     def shared(self) -> dict[str, Any]:

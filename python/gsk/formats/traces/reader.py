@@ -1,20 +1,23 @@
 """Reading a trace from a file of any supported kind. NumPy archives are read here, without pickle."""
 
 import math
+import numbers
 import stat
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
+from ...core.errors import InputError, one_of
 from .grid import build_trace
 from .mat import read_mat
+from .meaning import UNITS
 from .names import Names
 from .text import read_text
 from .text_layout import check_encoding
@@ -34,6 +37,8 @@ def read_trace(
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    unit: str | None = None,
+    lost_value: float | None = None,
 ) -> Trace:
     """Read a CSV, NPZ or MATLAB trace. The content, not the file's name, says which it is.
 
@@ -44,10 +49,14 @@ def read_trace(
         raise InputError(f"--decimal must be point or comma, not {decimal!r}")
     if encoding is not None:
         check_encoding(encoding)
+    if unit is not None:
+        one_of("--unit", unit, UNITS)
+    if not isinstance(lost_value, numbers.Real | None):
+        raise InputError(f"--lost-value must be a number, not {lost_value!r}")
     names = Names(columns or {})
     try:
         with np.errstate(all="ignore"):  # what overflows is refused as infinite
-            return _read(Path(path), names, decimal, encoding)
+            return replace(_read(Path(path), names, decimal, encoding), unit=unit, lost_value=lost_value)
     except TraceError as cause:
         raise InputError(f"{path}{', ' if cause.place else ''}{cause.place}: {cause}") from None
     except OSError as cause:

@@ -33,6 +33,9 @@ class Trace:
     """
 
     readings: dict[str, Array]
+    unit: str | None = None
+    """Of real readings, where the user has stated it."""
+    lost_value: float | None = None
 
     @property
     def blocks(self) -> int:

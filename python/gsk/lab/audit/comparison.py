@@ -26,7 +26,7 @@ Comparison = dict[str, dict[int, Finding]]
 
 
 def cases_for(settings: Settings) -> list[tuple[str, Settings]]:
-    sealed = settings.replace(profile="sealed", links=2, guard=0, initial_error_rate=0)
+    sealed = settings.replace(profile="sealed", links=0, guard=0, initial_error_rate=0)
     guards = np.unique(np.linspace(0, sealed.rule.widest_guard, _MOST_GUARDS).round().astype(int))
     return [
         (name, sealed.replace(profile=profile, selection=selection, guard=guard))

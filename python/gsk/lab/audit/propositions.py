@@ -33,7 +33,8 @@ def _computed(quantiser: Quantiser) -> dict[str, float]:
 
 
 def _measured(run: Run) -> dict[str, float] | None:
-    own = [by_node[by_node[1].facilitator].levels for by_node in run.inspections]
+    truths = (by_node[by_node[1].facilitator] for by_node in run.inspections)
+    own = [each.levels for each in truths if each.planes.any() and not each.peer]
     if not own:
         return None
     first, second = np.hstack([levels[:, levels[0] >= 0] for levels in own])

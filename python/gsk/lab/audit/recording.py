@@ -47,9 +47,9 @@ def record_simulation(
         for stretch in faded_epochs(settings, channel, blocks, seed, eve_correlation):
             if stretch.overheard:
                 overheard.append(stretch.overheard.readings)
-            yield replace(stretch, overheard=None) if hidden else stretch
+            yield replace(stretch, overheard=stretch.overheard and replace(stretch.overheard, hidden=hidden))
 
-    overhears = eve_correlation is not None and not hidden
+    overhears = eve_correlation is not None
     group = Group(
         settings, "simulated", seed, overhears=overhears, keep_inspections=True, tap=messages.append
     )
@@ -63,10 +63,16 @@ def record_trace(
     _check_size(trace.blocks, trace.tones)
     columns = trace.readings.items()
     eves = [values for name, values in columns if name in EAVESDROPPER_COLUMNS and np.isfinite(values).any()]
-    if hidden:
-        trace = Trace({name: values for name, values in columns if name not in EAVESDROPPER_COLUMNS})
     messages: list[bytes] = []
-    run = replay_trace(trace, settings, seed, keep_inspections=True, progress=progress, tap=messages.append)
+    run = replay_trace(
+        trace,
+        settings,
+        seed,
+        keep_inspections=True,
+        progress=progress,
+        hidden_eve=hidden,
+        tap=messages.append,
+    )
     return Recording(run, messages, eves)
 
 

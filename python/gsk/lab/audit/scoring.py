@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Levels
+from ...core.arrays import Floats, Indices, Levels
 from ...core.llr import plane_llrs
 
 SIGMAS = 5.0
@@ -48,9 +48,12 @@ class Score:
     information: Total = Total()
 
     @classmethod
-    def of(cls, right: Floats, gains: Floats) -> "Score":
-        """From (planes, n) marks."""
-        return cls(right.size, Total.of(right), Total.of(gains))
+    def of(cls, right: Floats, gains: Floats, depths: Indices | None = None) -> "Score":
+        """From (planes, n) marks. Those above a sample's depth are of no bit."""
+        held = np.ones(right.shape, bool) if depths is None else np.arange(len(right))[:, None] < depths
+        return cls(
+            int(held.sum()), Total.of((right - 0.5) * held) + Total(held.sum() / 2), Total.of(gains * held)
+        )
 
     def __add__(self, other: "Score") -> "Score":
         return Score(self.bits + other.bits, self.right + other.right, self.information + other.information)

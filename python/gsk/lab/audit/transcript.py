@@ -65,6 +65,12 @@ FOLDS = 4
 _STRETCHES = 16
 
 
+def folds_of(samples: int, dims: int) -> Indices:
+    """Each fold is a few long stretches, so that neighbours in time are held out together."""
+    cells = np.arange(samples) // dims
+    return cells * _STRETCHES // (cells[-1] + 1) % FOLDS
+
+
 @dataclass(frozen=True)
 class Target:
     """One star. Arrays run over the n samples that all nodes have."""
@@ -78,7 +84,6 @@ class Target:
     """One number for all that the index sets and the flags say of a sample."""
     chosen: Indices
     folds: Indices
-    """Each fold is a few long stretches, so that neighbours in time are held out together."""
 
     @property
     def kept(self) -> Mask:
@@ -111,7 +116,6 @@ def targets_of(settings: Settings, facilitators: list[Inspection], transcript: T
         for said in transcript.said(Flags, truth.facilitator):
             flags[both] = unpack_mask(said.second, int(both.sum()))
         published = np.vstack([*votes, flags])
-        cells = np.arange(count) // settings.dims
         targets.append(
             Target(
                 truth,
@@ -119,7 +123,7 @@ def targets_of(settings: Settings, facilitators: list[Inspection], transcript: T
                 settings.ring.add(*truth.levels[:, present]),
                 (1 << np.arange(len(published))) @ published,
                 chosen_links(in_consensus, flags),
-                cells * _STRETCHES // (cells[-1] + 1) % FOLDS,
+                folds_of(count, settings.dims),
             )
         )
     return targets

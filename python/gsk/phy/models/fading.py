@@ -11,7 +11,7 @@ from scipy import fft, special
 from ...core.arrays import Complexes, Floats
 from ...core.declarations import Table, setting
 from ...core.errors import InputError, real, settle, whole
-from ...core.settings import MAX_SPACING
+from ...core.settings import MAX_SPACING, Settings
 from ...core.topology import USUAL, Topology
 
 _CYCLES_BETWEEN_USES = 0.5
@@ -59,14 +59,16 @@ class Channel(Table):
         settle(self, snr_db=tuple(real("snr_db", snr, -30, 100) for snr in snrs))
         super().__post_init__()
 
-    def suited_settings(self) -> dict[str, Any]:
-        """What an operator would give `Settings`, where the channel is not the paper's."""
+    def suited_settings(self, given: dict[str, Any]) -> dict[str, Any]:
+        """What an operator would add to these settings, where the channel is not the paper's."""
         suited: dict[str, Any] = {}
         if self.rician_k or self.doppler is not None:
             suited["conditioning"] = "fitted"
-        if self.doppler:
+        # Only there does each node make its sums alone, from single readings.
+        unlagged: dict[str, Any] = given | {"lag": 0}
+        if self.doppler and (settings := Settings(**unlagged)).rotates and settings.on_air:
             suited["spacing"] = min(math.ceil(_CYCLES_BETWEEN_USES / self.doppler - 0.15), MAX_SPACING)
-        return suited
+        return suited | given
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:

@@ -1,7 +1,7 @@
-"""Confirmation and privacy amplification: from reconciled bits to keys."""
+"""Confirmation and privacy amplification: from reconciled bits to secret ones, and from those to keys."""
 
 import hashlib
-from dataclasses import astuple
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
@@ -9,37 +9,48 @@ from ...core.arrays import Bits
 from ...core.keys import KEY_BITS, Key
 from ...core.ledger import CONFIRMATION_BITS, Ledger
 from ...core.privacy_amplification import toeplitz_hash
-from ...core.topology import Topology
+from ...core.topology import Link
 from ..dialogue import Script, Seat, expect, pack, unpack
 from ..messages import Confirmation, Seeds
 
 
+@dataclass(frozen=True)
 class Carry:
-    """Secret bits that do not yet fill a key. `name` tells whether the peers have the same."""
+    """Secret bits that wait for a later epoch. `name` tells whether the peers have the same."""
 
-    def __init__(self) -> None:
-        self._bits: Bits = np.zeros(0, np.uint8)
-        self.name = b""
-
-    def cut_keys(self, secret: Bits, transcript: bytes, with_carry: bool, source: str) -> list[Key]:
-        bits = np.concatenate([self._bits, secret]) if with_carry else secret
-        whole = len(bits) - len(bits) % KEY_BITS
-        self._bits, self.name = bits[whole:], transcript
-        return [
-            Key(hashlib.sha256(b"gsk key %d " % index + transcript).hexdigest()[:32], pack(key), source)
-            for index, key in enumerate(bits[:whole].reshape(-1, KEY_BITS))
-        ]
+    name: bytes = b""
+    bits: Bits = field(default_factory=lambda: np.zeros(0, np.uint8), repr=False)
+    """The group's, too few for a key."""
+    pools: dict[Link, Bits] = field(default_factory=dict, repr=False)
+    """Each link's own. A node holds zeros in place of a link's that it is no end of."""
 
 
-def confirm_and_amplify(seat: Seat, bits: Bits, ledger: Ledger) -> Script[Bits]:
+def amplify(seat: Seat, speaker: int, bits: Bits, ledger: Ledger) -> Script[tuple[bytes, Bits]]:
+    """The hash that confirms the bits, and the secret. Both seeds are fresh."""
     lengths = [len(bits) + length - 1 for length in (CONFIRMATION_BITS, ledger.secret)]
     seeds = yield from seat.hear(
-        Seeds, Topology.leader, lambda: Seeds(*(seat.rng.octets(-(-each // 8)) for each in lengths))
+        Seeds, speaker, lambda: Seeds(*(seat.rng.octets(-(-each // 8)) for each in lengths))
     )
     check_seed, extractor_seed = map(unpack, (seeds.confirmation, seeds.extractor), lengths)
     seat.transcript.update(repr(astuple(ledger)).encode())
-    own = Confirmation(pack(toeplitz_hash(bits, check_seed, CONFIRMATION_BITS)), seat.transcript.digest())
+    return pack(toeplitz_hash(bits, check_seed, CONFIRMATION_BITS)), toeplitz_hash(
+        bits, extractor_seed, ledger.secret
+    )
+
+
+def confirm(seat: Seat, check: bytes) -> Script[None]:
+    own = Confirmation(check, seat.transcript.digest())
     said = (yield from seat.hear_all(Confirmation, seat.nodes, lambda: own)).values()
     expect(all(each.transcript == own.transcript for each in said), "the nodes were told different things")
     expect(all(each.check == own.check for each in said), "the confirmation showed unequal bits")
-    return toeplitz_hash(bits, extractor_seed, ledger.secret)
+
+
+def cut_keys(bits: Bits, transcript: bytes, source: str, assumed_eve: str) -> tuple[list[Key], Bits]:
+    """The keys, and the bits that are left."""
+    whole = len(bits) - len(bits) % KEY_BITS
+    ids = (
+        hashlib.sha256(b"gsk key %d " % index + transcript).hexdigest()[:32]
+        for index in range(whole // KEY_BITS)
+    )
+    pairs = zip(ids, bits[:whole].reshape(-1, KEY_BITS), strict=True)
+    return [Key(key_id, pack(key), source, assumed_eve) for key_id, key in pairs], bits[whole:]

@@ -1,108 +1,85 @@
-"""The two lines of the ledger that facilitators measure on their own samples, and then publish."""
+"""The two lines of the ledger that nodes measure on their own samples, and then publish."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, Floats, Mask
+from ...core.arrays import Array, Indices, Mask
+from ...core.entropy.eavesdropper import assumed_bits
 from ...core.entropy.leak import consensus_leak
-from ...core.entropy.source import CAUSES, SourceEstimator, joint_likeness
-from ...core.preprocessing import conditioning
-from ...core.preprocessing.scores import moving_mean, rank_scores
-from ...core.topology import link_of
+from ...core.entropy.source import CAUSES, Deficit, charged, judge
+from ...core.preprocessing.analysis import Analysis
+from ...core.preprocessing.scores import moving_mean
 from ..dialogue import BOUND_BITS, Script, Seat, bound_code, bound_of, expect
-from ..messages import Assessment
+from ..messages import Assessment, Leak
 from .sifting import Sifted
-from .survey import Survey
 
 _CAUSE_BITS = 3
 
 
 @dataclass(frozen=True)
 class Assessed:
-    source_deficit: int
+    bits: int
     cause: str
-    consensus: int
 
 
-def assess(seat: Seat, survey: Survey, stars: list[Sifted], estimator: SourceEstimator) -> Script[Assessed]:
-    """Where sums of all three links are public, every node judges both its links, so each link counts twice.
-
-    No node sees more than two links, and this way every tie between two of them is seen by some node.
-    """
-    settings = seat.settings
-    all_judge = len(stars) > 1 or (settings.rotates and settings.on_air)
-    leaks = settings.rule.leaks
-
+def assess(seat: Seat, judges: tuple[int, ...], deficit: Callable[[], Deficit]) -> Script[Assessed]:
     def own() -> Assessment:
-        lost = np.stack([~survey.present[link_of(seat.node, peer)] for peer in seat.peers], axis=1)
-        deficit = estimator.judge(
-            seat.epoch.own.scores, _published(seat, survey, stars), lost, _overheard(seat)
-        )
-        bits = deficit.bits + (_three_way_tie(survey) if all_judge and seat.node == 1 else 0)
-        cause = deficit.cause if bits < 2 * deficit.bits else "links"
-        leak = _leak(seat, stars[0]) if leaks else 0
-        return Assessment(bound_code(bits), CAUSES.index(cause), bound_code(leak))
+        found = deficit()
+        return Assessment(bound_code(found.bits), CAUSES.index(found.cause))
 
-    judges = seat.nodes if all_judge else (stars[0].planned.star.facilitator,)
-    if seat.node in settings.facilitators and seat.node not in judges:
-        # This node may be the facilitator of a later epoch, and must then know this one for a repeat.
-        own()
     said = (yield from seat.hear_all(Assessment, judges, own)).values()
     worst = max(said, key=lambda each: each.deficit)
     expect(worst.cause < len(CAUSES), "an assessment names an unknown cause")
     return Assessed(
-        sum(bound_of(each.deficit) + BOUND_BITS + _CAUSE_BITS for each in said),
-        CAUSES[worst.cause],
-        bound_of(worst.leak) + BOUND_BITS if leaks else 0,
+        sum(bound_of(each.deficit) + BOUND_BITS + _CAUSE_BITS for each in said), CAUSES[worst.cause]
     )
 
 
-def _published(seat: Seat, survey: Survey, stars: list[Sifted]) -> Mask:
-    """(blocks, peer, tones): this node's cells that are disclosed or are part of a public sum."""
-    if seat.settings.on_air:
-        return np.isfinite(seat.epoch.own.scores).all(axis=-1)
-    public = {link: cells.copy() for link, cells in survey.disclosed.items()}
-    for planned in (sifted.planned for sifted in stars):
-        for index, link in enumerate(planned.star.links):
-            planned.star.rows(public[link], index)[planned.cells] = True
-    return np.stack([public[link_of(seat.node, peer)] for peer in seat.peers], axis=1)
+def link_deficit(
+    seat: Seat, peer: int, analysis: Analysis, depths: Indices, present: Mask, earlier: list[int]
+) -> Deficit:
+    """Of this node's link to `peer`, given Eve and its links to the `earlier` peers."""
+    overheard = seat.epoch.overheard
+    others = {
+        "eve": eves_readings(seat) if overheard and not overheard.hidden else [],
+        "links": [seat.epoch.own.readings[:, seat.peers.index(each)] for each in earlier],
+    }
+    deficit = judge(analysis, depths, ~present, others)
+    assumed = assumed_bits(seat.settings.assume_eve) * analysis.description.dims * np.count_nonzero(depths)
+    # The Eve that is assumed has the best reading, so one that was measured adds only what it has more.
+    return deficit + charged(max(assumed - deficit.causes["eve"], 0), "eve")
 
 
-def _overheard(seat: Seat) -> Floats:
-    """(rows, tones, columns): every view of an eavesdropper's readings that the source is judged against."""
-    settings, epoch = seat.settings, seat.epoch
-    columns = [np.zeros((epoch.rows, settings.tones, 0))]
-    for readings in np.moveaxis(epoch.overheard.readings, 1, 0) if epoch.overheard else ():
-        # Real readings may come in a complex array, beside complex ones.
-        is_complex = np.iscomplexobj(readings) and np.nan_to_num(readings.imag).any()
-        for used in _spaced(readings if is_complex else readings.real, settings.spacing):
-            views = [conditioning.feature_of(used, settings.dims if is_complex else 1)]
-            if settings.conditioning == "fitted":
-                views.append(conditioning.fitted(views[0], seat.rng).residuals)
-            for view in views:
-                scores = rank_scores(view.reshape(epoch.rows, -1)).reshape(view.shape)
-                columns.append(np.broadcast_to(scores, (*scores.shape[:2], settings.dims)))
-    return np.dstack(columns)
-
-
-def _spaced(readings: Array, spacing: int) -> list[Array]:
-    """The readings of the blocks in use, and means around them: Eve can average her noise away."""
+def eves_readings(seat: Seat) -> list[Array]:
+    """At the blocks in use, and as means around them: she keeps to no spacing, and can average noise away."""
+    spacing, overheard = seat.settings.spacing, seat.epoch.overheard
     widths = {3, spacing // 4 | 1, spacing // 2 | 1, spacing | 1, 2 * spacing + 1} if spacing > 1 else set()
-    return [each[::spacing] for each in (readings, *(moving_mean(readings, n) for n in sorted(widths - {1})))]
+    found = []
+    for readings in np.moveaxis(overheard.readings, 1, 0) if overheard else ():
+        # Real readings may come in a complex array, beside complex ones.
+        readings = (
+            readings if np.iscomplexobj(readings) and np.nan_to_num(readings.imag).any() else readings.real
+        )
+        found += [
+            each[::spacing] for each in (readings, *(moving_mean(readings, n) for n in sorted(widths - {1})))
+        ]
+    return found
 
 
-def _three_way_tie(survey: Survey) -> float:
-    first, second, third = (
-        survey.scores[end].reshape(-1, survey.scores[end].shape[-1]) for end in ((1, 2), (1, 3), (2, 3))
-    )
-    return joint_likeness(np.hstack([first, second]), third) * int(survey.present[2, 3].sum())
+def assumed_eve(seat: Seat) -> str:
+    parts = ["her readings"] if seat.epoch.overheard and not seat.epoch.overheard.hidden else []
+    parts += [f"correlation {seat.settings.assume_eve:g}"] if seat.settings.assume_eve else []
+    return " and ".join(parts) or "none"
 
 
-def _leak(seat: Seat, sifted: Sifted) -> int:
-    decisions = (sifted.votes[0] * 4 + sifted.votes[1]) * 2 + (sifted.chosen == 1)
-    bits = sifted.symbols[sifted.kept].astype(np.uint8)
-    ring = sifted.rule.ring
-    return consensus_leak(
-        ring, bits, sifted.kept, ring.add(*sifted.levels), decisions, sifted.rule.dims, seat.rng
-    )
+def measure_leak(seat: Seat, sifted: Sifted) -> Script[int]:
+    def own() -> Leak:
+        ring, decisions = sifted.rule.ring, (sifted.votes[0] * 4 + sifted.votes[1]) * 2 + (sifted.chosen == 1)
+        bits, sums = sifted.symbols[sifted.kept].astype(np.uint8), ring.add(*sifted.levels)
+        return Leak(
+            bound_code(consensus_leak(ring, bits, sifted.kept, sums, decisions, sifted.rule.dims, seat.rng))
+        )
+
+    return bound_of((yield from seat.hear(Leak, sifted.planned.star.facilitator, own)).bits) + BOUND_BITS

@@ -1,91 +1,117 @@
 """Why an epoch gave no secret bits, and what to try."""
 
-from ...core.ledger import Ledger
+from collections.abc import Iterable
+from functools import partial
+
+from ...core.ledger import MARGIN_BITS, Ledger, SyndromeParts
 from ...core.settings import Settings
-from ...core.topology import Link
-from .calibration import FEWEST_CELLS
-from .survey import Planned, Survey
+from ...core.topology import Link, link_of, name_of
+from ..stages import Verdict
+from .survey import FEWEST_CELLS, Fault, Presences, Surveyed, Way
+from .verdict import RESERVE_BITS, Judged
 
 _SOURCE = {
-    "memory": "the past predicts the channel. Raise the spacing, or move the radios or what is around them",
+    "memory": "the past predicts the channel. Move the radios or what is around them",
     "repeats": "the channel repeats itself. Use a channel that does not, and never the same samples twice",
-    "tones": "the tones fade alike. Use fewer tones, or a wider band",
+    "tones": "the tones fade alike, or follow a few paths. Use a wider band, or a room with more scatter",
     "links": "the links fade alike. Place the radios further apart",
-    "listener": "the eavesdropper's readings tell of a link. Keep her further from the nodes",
+    "eve": "Eve is too close: the eavesdropper's readings tell of a link. Keep her further from the nodes",
     "uneven": "the levels are not uniform. Use the equiprobable quantiser and fitted conditioning",
     "pattern": "the samples follow a pattern. Check that the channel really fades",
-    "confidence": "there are too few samples to vouch for the source. Use more blocks, or longer epochs",
 }
 
 
-def _named(links: list[Link]) -> str:
-    names = [f"h{one}{other}" for one, other in sorted(set(links))]
-    return "all three links" if len(names) == 3 else " and ".join(names)
+def _named(links: Iterable[Link]) -> str:
+    return " and ".join(map(name_of, sorted({link_of(*each) for each in links})))
 
 
-def nothing_to_use(survey: Survey, plan: list[Planned], blocks: int) -> str:
-    links = [link for planned in plan for link in planned.star.links]
-    scarce = [link for link in links if not survey.disclosed[link].any()]
-    if not scarce:
-        if any(link in survey.still for link in links):
-            return still([link for link in links if link in survey.still])
-        return "no block reached all three nodes whole. Check that both peers hear phase 4."
-    count = min(int(survey.present[link].sum()) for link in scarce)
+def not_fresh(judged: Judged, links: list[Link], blocks: int) -> str:
+    worst = max(map(judged.of, links))
+    links = [link for link in links if judged.of(link) is worst]
+    if worst is Verdict.TIED:
+        return (
+            f"the channel repeats itself: {_named(links)} is tied to an earlier epoch, so whatever is "
+            "published of it would tell of earlier keys. Stop what moves in a cycle, and never use the same "
+            "samples twice."
+        )
+    return _still(links) if worst is Verdict.STILL else too_short(links, 0, blocks)
+
+
+def too_short(links: Iterable[Link], count: int, blocks: int) -> str:
     return (
-        f"too few samples: the two ends of {_named(scarce)} share {count} readings in {blocks} blocks, and "
-        f"an epoch needs at least {FEWEST_CELLS}. Use more blocks, or check that the nodes hear each other."
+        f"too few samples: the two ends of {_named(links)} share {count or 'next to no'} readings in "
+        f"{blocks} blocks, which is too short. An epoch needs at least {FEWEST_CELLS} while the channel "
+        "moves. Use more blocks, or check that the nodes hear each other."
     )
 
 
-def still(links: list[Link]) -> str:
+def _still(links: Iterable[Link]) -> str:
     return (
-        f"source_deficit took every bit: the channel is too still. Beyond noise, the strength of "
-        f"{_named(links)} changes too little from block to block to tell fading from the radios' own drift. "
-        "Move the radios or what is around them, or raise the spacing. Under 0 dB, raise the SNR first."
+        f"the channel is too still: beyond noise, the strength of {_named(links)} changes too little to tell "
+        "fading from the radios' own drift. Move the radios or what is around them."
     )
 
 
-def shortfall(settings: Settings, survey: Survey, links: list[Link], ledger: Ledger, cause: str) -> str:
-    """For a ledger at or under zero."""
-    if any(link in survey.still for link in links):
-        return still([link for link in links if link in survey.still])
-    if turned := [link for link in links if link in survey.only_sizes_agree]:
+def no_star(
+    settings: Settings, judged: Judged, presences: Presences, surveys: dict[Way, Surveyed], blocks: int
+) -> str:
+    surveyed = {link_of(*way) for way in surveys}
+    if scarce := [link for link in judged.ends if link not in surveyed and judged.of(link) is Verdict.FRESH]:
+        return too_short(scarce, min(int(presences.cells[link].sum()) for link in scarce), blocks)
+    if any(each.fault for each in surveys.values()):
+        return dead(settings, surveys)
+    if settings.on_air and not all(presences.heard[way] for way in surveys):
+        return "no block reached all nodes whole. Check that both peers hear phase 4."
+    return "the links never fade at the same time, and the paper's chain needs that. Use the pooled profile."
+
+
+def dead(settings: Settings, surveys: dict[Way, Surveyed]) -> str:
+    """For links on which the other end found nothing of use."""
+    by_fault = {fault: [way for way, each in surveys.items() if each.fault is fault] for fault in Fault}
+    if turned := by_fault[Fault.PHASE]:
         return (
-            f"phase is not reciprocal: the two ends of {_named(turned)} agree in amplitude only, so syndrome "
-            "took every bit. Use the amplitude feature, or lock all radios to one reference."
+            f"phase is not reciprocal: the two ends of {_named(turned)} agree in amplitude only. "
+            "Use the amplitude feature or the pooled profile, or lock all radios to one reference."
         )
-    lines = {
-        "source_deficit": ledger.source_deficit,
-        "consensus": ledger.consensus,
-        "syndrome": ledger.syndrome,
-        "margin": ledger.margin + ledger.confirmation,
-    }
-    line = max(lines, key=lines.__getitem__)
-    if line == "margin":
+    if still := by_fault[Fault.STILL]:
+        return _still(still)
+    if unrelated := by_fault[Fault.UNRELATED]:
         return (
-            f"margin and confirmation took {lines[line]} bits, and there were only {ledger.raw} raw bits. "
-            "Use more blocks, longer epochs or a narrower guard."
+            f"{_named(unrelated)} is not reciprocal: what changes at one end is unrelated to the other "
+            "end. Raise the SNR, and check that both ends measure the same link, at nearly the same time "
+            "and through one antenna."
         )
-    if line == "source_deficit":
-        advice = _SOURCE[cause]
-    elif line == "consensus":
+    if settings.assume_eve:
+        return f"Eve is too close: the one assumed reads {_named(surveys)} as well as its own ends do."
+    return f"the ends of {_named(surveys)} differ too much. Raise the SNR."
+
+
+def shortfall(
+    settings: Settings, surveys: dict[Way, Surveyed], ledger: Ledger, parts: SyndromeParts, cause: str
+) -> str:
+    """For a ledger at or under zero: the largest deduction from what the nodes have in common."""
+    if any(each.fault for each in surveys.values()):
+        return dead(settings, surveys)
+    shared = ledger.raw - parts.parity - parts.disclosed_planes - parts.dropped_frames
+    took = partial("{} took {} of {raw} raw bits: {}.".format, raw=ledger.raw)
+    debt = ledger.margin - MARGIN_BITS - RESERVE_BITS
+    if debt > 0 and ledger.secret + debt > 0:
+        return took(
+            "margin", ledger.margin, "earlier epochs published more than they held, and that debt comes first"
+        )
+    if ledger.consensus > max(ledger.source_deficit, shared // 2):
         advice = (
             "c_sum and the paper's index sets give the bits away. Use the sealed profile, or a narrower guard"
         )
-    else:
-        advice = _against_syndrome(settings, survey, links)
-    return f"{line} took {lines[line]} of {ledger.raw} raw bits: {advice}."
-
-
-def _against_syndrome(settings: Settings, survey: Survey, links: list[Link]) -> str:
-    if unrelated := [link for link in links if not survey.live[link].any()]:
-        return (
-            f"what changes at one end of {_named(unrelated)} is unrelated to the other end, so it is noise "
-            "and not fading. The channel changes too slowly for its SNR: raise the spacing or the "
-            "SNR, or add movement"
-        )
-    if settings.matrix:
-        return (
-            "a code of fixed rate cannot mend this mismatch. Use the adaptive code, a guard or a higher SNR"
-        )
-    return "the nodes' samples differ too much. Raise the SNR, or the spacing if the channel fades slowly"
+        return took("consensus", ledger.consensus, advice)
+    if shared < ledger.raw // 12 and ledger.source_deficit < ledger.raw // 2:
+        advice = "the nodes' samples differ too much. Raise the SNR"
+        if settings.matrix:
+            advice = "a code of fixed rate cannot mend this mismatch. Use the adaptive code, or a guard"
+        return took("syndrome", ledger.syndrome, advice)
+    if cause != "confidence" and ledger.source_deficit > shared // 2:
+        return took("source_deficit", ledger.source_deficit, _SOURCE[cause])
+    return (
+        f"the run is too short: margin and the other fixed costs took all {max(shared, 0)} bits that the "
+        f"ends of {_named(surveys)} share. Use more blocks, longer epochs or more movement."
+    )

@@ -1,4 +1,4 @@
-"""Bringing both peers to the facilitator's symbols, plane by plane, with more parity on request."""
+"""Information reconciliation: bringing the peers to the facilitator's symbols, plane by plane."""
 
 import hashlib
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Bits, Floats, Indices, Levels
 from ...core.ldpc.adaptive import MAX_ENTROPY, MAX_FRAME, adaptive_code
 from ...core.ldpc.fixed import ParityMatrix, fixed_code
+from ...core.ldpc.graph import Decoder
 from ...core.llr import plane_entropies, plane_llrs
 from ...core.privacy_amplification import toeplitz_hash
 from ...core.topology import Star
@@ -16,6 +17,8 @@ from ..dialogue import SHARE_BITS, Script, Seat, expect, pack, share_code, share
 from ..messages import Need, Parity, Plane, Request
 
 TAG_BITS = 16
+_TAG_ALONE_BITS = 2
+"""A frame that lacks fewer bits is most likely right as it is, so its tag goes out before any parity."""
 _SHORTEST_FRAME = 64
 _FIXED_FRAME = 256
 """A code of fixed rate groups its words into frames of at least this many bits, which share a tag."""
@@ -35,17 +38,23 @@ class Reconciled:
 
 
 def reconcile(
-    seat: Seat, star: Star, planes: int, symbols: Levels, beliefs: Floats | None
+    seat: Seat, star: Star, depths: Indices, symbols: Levels, beliefs: Floats | None
 ) -> Script[Reconciled]:
-    """`symbols` are the facilitator's own or a peer's guesses. Only peers have `beliefs`."""
-    entropies, mismatch = yield from _exchange_needs(seat, star, planes, beliefs)
+    """`symbols` are the facilitator's own or a peer's guesses. Only peers have `beliefs`.
+
+    `depths` are the planes of each symbol. Above them it has zeros, which cost nothing to reconcile.
+    """
+    entropies, mismatch = yield from _exchange_needs(seat, star, depths, beliefs)
     coded = [entropy <= MAX_ENTROPY for entropy in entropies]
     rows_of_frames = split_frames(len(symbols), seat.settings.matrix) if any(coded) else []
     frames = [_Frame(rows, symbols[rows]) for rows in rows_of_frames]
     framed = sum(len(frame.rows) for frame in frames)
-    seat.charges["dropped_frames"] += planes * (len(symbols) - framed)
+    seat.charges["dropped_frames"] += int(depths.sum()) - sum(
+        int(depths[frame.rows].sum()) for frame in frames
+    )
     bits, needed, lost = [np.zeros(0, np.uint8)], 0.0, 0
     for plane, entropy in enumerate(entropies if frames else ()):
+        held = {frame: int((depths[frame.rows] > plane).sum()) for frame in frames}
         if coded[plane]:
             for frame in frames:
                 frame.begin(seat, plane, entropy, beliefs)
@@ -57,11 +66,11 @@ def reconcile(
             seat.charges["parity"] += sum(frame.parity_sent for frame in solved)
             seat.charges["frame_checks"] += TAG_BITS * len(solved)
             # A frame's parity and tag tell no more than the frame holds.
-            seat.charges["dropped_frames"] += sum(len(frame.rows) for frame in unknown)
+            seat.charges["dropped_frames"] += sum(held[frame] for frame in unknown)
         else:
             unknown = frames
             needed += entropy * framed
-            seat.charges["disclosed_planes"] += framed
+            seat.charges["disclosed_planes"] += sum(held.values())
         if unknown and any(coded[plane + 1 :]):
             yield from _disclose(seat, star, plane, unknown)
 
@@ -72,11 +81,15 @@ def reconcile(
 
 
 def _exchange_needs(
-    seat: Seat, star: Star, planes: int, beliefs: Floats | None
+    seat: Seat, star: Star, depths: Indices, beliefs: Floats | None
 ) -> Script[tuple[list[float], float]]:
+    planes = int(depths.max())
+
     def own() -> Need:
         assert beliefs is not None
-        upper_half = beliefs[:, beliefs.shape[1] // 2 :].sum(axis=1)
+        upper_half = np.zeros(len(beliefs))
+        for depth in np.unique(depths).tolist():
+            upper_half += (depths == depth) * beliefs[:, 1 << depth - 1 :].sum(axis=1)
         mismatch = np.minimum(upper_half, 1 - upper_half).mean()
         return Need(tuple(map(share_code, plane_entropies(beliefs))), share_code(mismatch))
 
@@ -117,26 +130,30 @@ class _Frame:
         self.symbols = self.symbols & ~(1 << plane) | bits.astype(np.int64) << plane
 
     def begin(self, seat: Seat, plane: int, entropy: float, beliefs: Floats | None) -> None:
-        length, matrix = len(self.rows), seat.settings.matrix
-        code = _fixed_code(matrix, length // matrix.length) if matrix else adaptive_code(length, entropy)
-        self._plane = plane
-        self._steps = list(code.steps[code.first_step(entropy) :])
-        self._known = np.zeros(0, np.uint8)
+        length = len(self.rows)
+        self._plane, self._matrix, self.parity_sent = plane, seat.settings.matrix, 0
         self._tag: Bits | None = None
         seed = hashlib.shake_128(seat.transcript.digest()).digest(-(-(length + TAG_BITS - 1) // 8))
         self._tag_seed = unpack(seed, length + TAG_BITS - 1)
-        self.solved = beliefs is None
-        if beliefs is None:
-            self._parity = code.parity(self.plane(plane))
-        else:
-            self._decoder = code.decoder(plane_llrs(beliefs, self.rows, plane, self.symbols % (1 << plane)))
+        self.solved, self._llrs = beliefs is None, None
+        if beliefs is not None:
+            self._llrs = plane_llrs(beliefs, self.rows, plane, self.symbols % (1 << plane))
+        self._choose_code(entropy)
+        if not self._matrix and entropy * length < _TAG_ALONE_BITS:
+            self._steps.insert(0, 0)
 
-    @property
-    def parity_sent(self) -> int:
-        return len(self._known)
+    def _choose_code(self, entropy: float) -> None:
+        length, matrix = len(self.rows), self._matrix
+        code = _fixed_code(matrix, length // matrix.length) if matrix else adaptive_code(length, entropy)
+        self._steps, self._known = list(code.steps[code.first_step(entropy) :]), np.zeros(0, np.uint8)
+        self._code = code
+        self._decoder: Decoder | None = None
+        self._parity = code.parity(self.plane(self._plane)) if self._llrs is None else self._known
 
-    @property
-    def has_more(self) -> bool:
+    def go_on(self) -> bool:
+        """Whether more parity can come. When a light code has no more, a heavier one starts afresh."""
+        if not self._steps and not self._matrix and 4 * self.parity_sent < len(self.rows):
+            self._choose_code(self.parity_sent / len(self.rows))
         return bool(self._steps)
 
     @property
@@ -154,11 +171,16 @@ class _Frame:
         if self._tag is None:
             bits, self._tag = bits[:-TAG_BITS], bits[-TAG_BITS:]
         self._known = np.concatenate([self._known, bits])
+        self.parity_sent += len(bits)
         self._steps.pop(0)
-        if not self.solved:
-            word = self._decoder.decode(self._known)
-            self.solved = word is not None and np.array_equal(self._tag_of(word), self._tag)
-            self.set_plane(self._plane, self._decoder.guess if word is None else word)
+        if self.solved or self._llrs is None:
+            return
+        word, fits = (self._llrs < 0).astype(np.uint8), True
+        if len(self._known):
+            self._decoder = self._decoder or self._code.decoder(self._llrs)
+            fits, word = self._decoder.decode(self._known) is not None, self._decoder.guess
+        self.solved = fits and np.array_equal(self._tag_of(word), self._tag)
+        self.set_plane(self._plane, word)
 
     def _tag_of(self, word: Bits) -> Bits:
         return toeplitz_hash(word, self._tag_seed, TAG_BITS)
@@ -183,10 +205,10 @@ def _send_parity(seat: Seat, star: Star, frames: list[_Frame]) -> Script[list[_F
             Request, star.peers, lambda: Request(pack(np.array([not each.solved for each in waiting])))
         )
         seat.charges["frame_checks"] += len(requests) * len(waiting)
-        wanted = np.logical_or(*(unpack_mask(each.unsolved, len(waiting)) for each in requests.values()))
+        wanted = np.any([unpack_mask(each.unsolved, len(waiting)) for each in requests.values()], axis=0)
         unsolved = [frame for frame, more in zip(waiting, wanted, strict=True) if more]
-        failed.update(frame for frame in unsolved if not frame.has_more)
-        waiting[:] = [frame for frame in unsolved if frame.has_more]
+        failed.update(frame for frame in unsolved if not frame.go_on())
+        waiting[:] = [frame for frame in unsolved if frame not in failed]
     return [frame for frame in frames if frame in failed]
 
 

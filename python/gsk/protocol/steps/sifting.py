@@ -11,7 +11,7 @@ from ...core.guard_model import choose_guard
 from ...core.profiles.base import Observed, Profile
 from ..dialogue import INFORMATION_STEPS, Script, Seat, expect, numbers, pack, unpack_mask
 from ..messages import Flags, Guard, IndexSets, Sums
-from .survey import Planned, Survey
+from .stars import Planned
 
 _ERASED_VARIANCE = 1e9
 """Makes every sum equally likely where its burst was lost."""
@@ -57,14 +57,25 @@ def samples_of(planned: Planned, by_block: Array, link: int) -> Array:
     return planned.star.rows(by_block, link)[planned.cells].ravel()
 
 
+def own_scores(planned: Planned) -> Floats:
+    """(link, n), at the facilitator."""
+    return np.stack(
+        [
+            samples_of(planned, link.analysis.scores, i)
+            for i, link in enumerate(planned.links)
+            if link.analysis
+        ]
+    )
+
+
 def heard_of(planned: Planned, by_block: Array) -> Array:
     """(n,) from a (blocks, tones, dims) array of phase 4."""
     return planned.star.slots(by_block)[planned.cells].ravel()
 
 
-def sift(seat: Seat, survey: Survey, planned: Planned) -> Script[Sifted]:
-    levels = yield from _both_links(seat, survey, planned)
-    rule, modelled = yield from _settle_rule(seat, survey, planned)
+def sift(seat: Seat, planned: Planned) -> Script[Sifted]:
+    levels = yield from _both_links(seat, planned)
+    rule, modelled = yield from _settle_rule(seat, planned)
     if not rule.sifts:
         first_only = rule.index_sets(levels)
         return Sifted(planned, rule, modelled, levels, first_only, first_only * 1, np.zeros_like(levels[0]))
@@ -87,27 +98,26 @@ def sift(seat: Seat, survey: Survey, planned: Planned) -> Script[Sifted]:
     return Sifted(planned, rule, modelled, levels, sets, votes, consensus.chosen_links(sets, flags))
 
 
-def observe(seat: Seat, survey: Survey, sifted: Sifted) -> Observed:
+def observe(seat: Seat, sifted: Sifted) -> Observed:
     """At a peer of the star's facilitator."""
     planned, star = sifted.planned, sifted.planned.star
-    link, view = star.peers.index(seat.node), survey.views[star.facilitator]
+    link, view = star.peers.index(seat.node), planned.links[star.peers.index(seat.node)].view
+    assert view
     scores, hints = (samples_of(planned, each, link) for each in (view.scores, view.hints))
     positions, variances = None, np.full(len(scores), 1e-6)
     if planned.on_air:
         heard = seat.epoch.heard[star.facilitator]
         positions = np.nan_to_num(heard_of(planned, heard.positions))
         variances = np.nan_to_num(heard_of(planned, heard.variances), nan=_ERASED_VARIANCE)
-    disclosed = [
-        samples_of(planned, survey.scores[star.facilitator, peer], i) for i, peer in enumerate(star.peers)
-    ]
+    disclosed = [samples_of(planned, each.scores, index) for index, each in enumerate(planned.links)]
     public = sifted.levels, sifted.in_consensus, sifted.chosen, np.stack(disclosed)
     return Observed(seat.settings.cells, view.model, link, scores, hints, positions, variances, *public)
 
 
-def _both_links(seat: Seat, survey: Survey, planned: Planned) -> Script[Levels]:
+def _both_links(seat: Seat, planned: Planned) -> Script[Levels]:
     ring, facilitator = seat.settings.ring, planned.star.facilitator
     if seat.node == facilitator:
-        levels = np.stack([samples_of(planned, seat.epoch.own.levels[:, link], link) for link in range(2)])
+        levels = seat.settings.cells.levels(own_scores(planned))
     if not planned.on_air:
         said = yield from seat.hear(Sums, facilitator, lambda: Sums(ring.add(*levels).astype("u1").tobytes()))
         sums = numbers(said.levels, "u1", int(planned.cells.sum()) * seat.settings.dims).astype(np.int64)
@@ -118,17 +128,19 @@ def _both_links(seat: Seat, survey: Survey, planned: Planned) -> Script[Levels]:
         # A lost sum gives an arbitrary level, which the soft values ignore and parity mends.
         sums = heard_of(planned, seat.epoch.heard[facilitator].sums)
     link = planned.star.peers.index(seat.node)
-    own = seat.settings.cells.levels(samples_of(planned, survey.views[facilitator].scores, link))
+    view = planned.links[link].view
+    assert view
+    own = seat.settings.cells.levels(samples_of(planned, view.scores, link))
     return consensus.decoded_levels(own, link, sums, ring)
 
 
-def _settle_rule(seat: Seat, survey: Survey, planned: Planned) -> Script[tuple[Profile, float]]:
+def _settle_rule(seat: Seat, planned: Planned) -> Script[tuple[Profile, float]]:
     settings, rule = seat.settings, seat.settings.rule
     if not settings.initial_error_rate:
         return rule, np.nan
 
     def own() -> Guard:
-        first, second = (_noise_for(survey.information[link]) for link in planned.star.links)
+        first, second = (_noise_for(link.information) for link in planned.links)
         guard, mismatch = choose_guard(
             rule, settings.cells, (first, second), planned.on_air, settings.initial_error_rate
         )
@@ -150,7 +162,9 @@ def _snrs(seat: Seat, planned: Planned) -> Floats:
     """(link, n): the facilitator's |h|²/σ²."""
     own, snrs = seat.epoch.own, []
     for link in range(2):
-        powers, noise = own.powers[:, link], own.noise[:, link, None]
+        powers, noise = np.abs(own.readings[:, link]) ** 2, own.noise[:, link, None]
+        if (analysis := planned.links[link].analysis) and not analysis.description.is_plain:
+            powers, noise = (analysis.scores**2).mean(axis=-1), np.full(noise.shape, np.nan)
         noise = np.where(noise > 0, noise, _ASSUMED_NOISE * np.nanmean(powers) + 1e-300)
         snrs.append(samples_of(planned, np.dstack([powers / noise] * seat.settings.dims), link))
     return np.stack(snrs)

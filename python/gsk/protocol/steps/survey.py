@@ -1,184 +1,252 @@
-"""The opening of an epoch: what each node has, how well each link's ends agree, and which stars to use.
+"""The front end as a dialogue: a speaker describes its analysis of a link, and the other end reports back."""
 
-The choice of stars takes whole numbers only, so that all nodes decide alike.
-"""
-
-from collections import defaultdict
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask
+from ...core.arrays import Floats, Indices, Mask
+from ...core.entropy.ceiling import Ceiling
+from ...core.entropy.eavesdropper import assumed_bits
+from ...core.preprocessing.analysis import Analysis, nominal
+from ...core.preprocessing.cleaning import has_arbitrary_phase
+from ...core.preprocessing.description import Description, spread_order
+from ...core.preprocessing.following import View, follow, viewed
+from ...core.preprocessing.transform import fillable
+from ...core.profiles.pooled import LEAST_INFORMATION, MOST_PLANES, planes_for
 from ...core.quantiser import LOST
 from ...core.settings import Settings
-from ...core.topology import Link, Star, Topology, link_of
-from ..dialogue import INFORMATION_BITS, Script, Seat, expect, information_code, pack, unpack_mask
+from ...core.topology import Link, link_of
+from ..dialogue import (
+    INFORMATION_BITS,
+    BadMessage,
+    Script,
+    Seat,
+    expect,
+    information_code,
+    numbers,
+    pack,
+    unpack_mask,
+)
 from ..messages import Calibration, LinkReport, Presence
-from . import calibration
-from .calibration import View
+from ..stages import Verdict
+from .verdict import VERDICT_BITS, Judged
+
+Way = tuple[int, int]
+"""A link's speaker, and its other end."""
+
+FEWEST_CELLS = 128
+_FEWEST_DISCLOSED, _FEWEST_FOR_THE_PAPER, _MOST_DISCLOSED = 24, 256, 768
+"""Real samples."""
+_FEWEST_OF_A_MODE = 3
+_SCORE_UNIT = 4096
+_LEAST_INFORMATION, _LEAST_SHARE_OF_BEST = 0.06, 0.08
+_FLOOR_INFORMATION, _FLAT_LEVELS = 0.25, 6
+_NOISE_ALONE_DB = 2.0
+_PLANES_BITS, _FAULT_BITS = 3, 2
 
 
-@dataclass
-class Survey:
-    """All public and the same at every node, but for `views`."""
-
-    carries_match: bool
-    present: dict[Link, Mask] = field(default_factory=dict)
-    """(blocks, tones): the cells that both ends have."""
-    heard: dict[tuple[int, int], bool] = field(default_factory=dict)
-    """By (facilitator, peer): whether any of phase 4 got through."""
-    disclosed: dict[Link, Mask] = field(default_factory=dict)
-    scores: dict[tuple[int, int], Floats] = field(default_factory=dict)
-    """The disclosed scores by (facilitator, peer)."""
-    live: dict[Link, Mask] = field(default_factory=dict)
-    information: dict[Link, int] = field(default_factory=lambda: defaultdict(lambda: 2**INFORMATION_BITS))
-    still: set[Link] = field(default_factory=set)
-    only_sizes_agree: set[Link] = field(default_factory=set)
-    views: dict[int, View] = field(default_factory=dict)
-    """This node's own, by facilitator."""
-
-
-def survey_links(seat: Seat, carry_id: bytes) -> Script[Survey]:
-    survey = yield from _exchange_presence(seat, carry_id)
-    yield from _disclose(seat, survey)
-    yield from _exchange_reports(seat, survey)
-    return survey
-
-
-def _links_at(seat: Seat, node: int) -> list[tuple[int, int, Link]]:
-    """(index on the peer axis, peer, link) for a node's links in use."""
-    ends = [
-        (index, peer, link_of(node, peer)) for index, peer in enumerate(seat.settings.topology.peers(node))
-    ]
-    return [end for end in ends if end[2] in seat.settings.links_in_use]
-
-
-def _exchange_presence(seat: Seat, carry_id: bytes) -> Script[Survey]:
-    settings, epoch = seat.settings, seat.epoch
-    shape = (epoch.rows, 2, settings.tones)
-
-    def own() -> Presence:
-        present, heard, still = np.zeros(shape, bool), np.zeros(2, bool), np.zeros(2, bool)
-        for index, peer, _ in _links_at(seat, seat.node):
-            present[:, index] = (epoch.own.levels[:, index] != LOST).all(axis=-1)
-            still[index] = epoch.own.is_still(index, settings.min_fading_db)
-            if peer in epoch.heard:
-                heard[index] = (epoch.heard[peer].sums != LOST).any()
-        return Presence(seat.rng.octets(16), carry_id, pack(present), pack(heard), pack(still))
-
-    said = yield from seat.hear_all(Presence, seat.nodes, own)
-    survey = Survey(carries_match=len({each.carry_id for each in said.values()}) == 1)
-    for node, each in said.items():
-        present, heard = unpack_mask(each.present, *shape), unpack_mask(each.heard, 2)
-        for index, peer, link in _links_at(seat, node):
-            survey.present[link] = survey.present.get(link, True) & present[:, index]
-            survey.heard[peer, node] = bool(heard[index])
-            if unpack_mask(each.still, 2)[index]:
-                survey.still.add(link)
-            # The verdicts on stillness and on phase 4, and whether conditioning gave up the first blocks.
-            seat.charges["reports"] += 2 + settings.airs_sums(peer)
-    return survey
-
-
-def _disclose(seat: Seat, survey: Survey) -> Script[None]:
-    settings = seat.settings
-    for link, present in survey.present.items():
-        survey.disclosed[link] = calibration.disclosed_cells(
-            present, settings.dims, settings.star(Topology.leader).stride
-        )
-
-    def own() -> Calibration:
-        scores, ends = seat.epoch.own.scores, _links_at(seat, seat.node)
-        return Calibration(
-            tuple(
-                calibration.pack_scores(scores[:, index][survey.disclosed[link]]) for index, _, link in ends
-            )
-        )
-
-    said = yield from seat.hear_all(Calibration, settings.facilitators, own)
-    for facilitator, each in said.items():
-        expect(len(each.scores) == 2, "a calibration does not cover two links")
-        for index, peer, link in _links_at(seat, facilitator):
-            scores = calibration.unpack_scores(each.scores[index], survey.disclosed[link], settings.dims)
-            survey.scores[facilitator, peer] = scores
-
-
-def _exchange_reports(seat: Seat, survey: Survey) -> Script[None]:
-    settings, samples = seat.settings, seat.epoch.own
-    with_information = settings.rotates or settings.initial_error_rate > 0
-
-    def own() -> LinkReport:
-        live, information, only_sizes = np.zeros((2, settings.tones), bool), [0, 0], np.zeros(2, bool)
-        for index, peer, link in _links_at(seat, seat.node):
-            if peer in settings.facilitators and survey.disclosed[link].any():
-                view = survey.views[peer] = calibration.fit_view(
-                    survey.scores[peer, seat.node],
-                    samples.residuals[:, index],
-                    samples.hints[:, index],
-                    survey.present[link],
-                    fitted=settings.conditioning == "fitted",
-                )
-                live[index], only_sizes[index] = view.live, view.only_sizes_agree
-                information[index] = information_code(view.information) if with_information else 0
-        return LinkReport(pack(live), tuple(information), pack(only_sizes))
-
-    said = yield from seat.hear_all(LinkReport, seat.nodes if settings.rotates else seat.nodes[1:], own)
-    for peer, each in said.items():
-        expect(len(each.information) == 2, "a link report does not cover two peers")
-        for index, _, link in _links_at(seat, peer):
-            survey.live[link] = survey.live.get(link, True) & unpack_mask(each.live, 2, settings.tones)[index]
-            survey.information[link] = min(survey.information[link], each.information[index])
-            if unpack_mask(each.only_sizes_agree, 2)[index]:
-                survey.only_sizes_agree.add(link)
-            seat.charges["reports"] += (
-                settings.tones + (settings.dims - 1) + with_information * INFORMATION_BITS
-            )
+class Fault(IntEnum):
+    NONE = 0
+    STILL = 1
+    UNRELATED = 2
+    PHASE = 3
 
 
 @dataclass(frozen=True)
-class Planned:
-    star: Star
-    on_air: bool
-    cells: Mask
-    """(rows, tones): those that all nodes can use."""
+class Presences:
+    cells: dict[Link, Mask]
+    """(blocks, tones): the readings that both ends have."""
+    heard: dict[Way, bool]
+    """Whether any of phase 4 got through."""
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """Public and the same at every node, but for the last two. Arrays are on the grid of (blocks, tones)."""
+
+    description: Description
+    usable: Mask
     disclosed: Mask
-    """(rows, tones): those that calibration has spent."""
+    scores: Floats
+    """The disclosed ones, else NaN."""
+    planes: Indices
+    """The bits that each cell's samples carry, or 0."""
+    information: int
+    fault: Fault
+    analysis: Analysis | None
+    """At the speaker."""
+    view: View | None
+    """At the other end."""
 
 
-def plan_stars(settings: Settings, survey: Survey) -> list[Planned]:
-    """The usual stars, unless a weak link makes one star over the two other links worth more."""
-    usual = [_planned(survey, settings.star(node), settings.on_air) for node in settings.facilitators]
-    if not settings.rotates:
-        return usual
-    # Only the rotation's sums went on the air, so any other star sends its own on the control plane.
-    singles = [
-        [_planned(survey, settings.topology.star(node), on_air=False)] for node in settings.facilitators
-    ]
-    rotation = [each for each in usual if _worth(settings, survey, each)]
-    return max(
-        [rotation or usual, *singles], key=lambda plan: sum(_worth(settings, survey, each) for each in plan)
+def exchange_presence(seat: Seat, judged: Judged) -> Script[Presences]:
+    epoch, peers = seat.epoch, seat.settings.topology.peers
+    fresh = [link for link in judged.ends if judged.of(link) is Verdict.FRESH]
+
+    def own() -> Presence:
+        allowed = np.array([link_of(seat.node, peer) in fresh for peer in seat.peers])
+        heard = [peer in epoch.heard and (epoch.heard[peer].sums != LOST).any() for peer in seat.peers]
+        return Presence(pack(np.isfinite(epoch.own.readings) & allowed[:, None]), pack(allowed & heard))
+
+    said, found = (yield from seat.hear_all(Presence, seat.nodes, own)) if fresh else {}, Presences({}, {})
+    for node, each in said.items():
+        present = unpack_mask(each.present, *epoch.own.readings.shape)
+        for index, peer in enumerate(peers(node)):
+            link = link_of(node, peer)
+            found.cells[link] = found.cells.get(link, True) & present[:, index]
+            found.heard[peer, node] = bool(unpack_mask(each.heard, len(seat.peers))[index])
+    return found
+
+
+def survey(
+    seat: Seat, way: Way, present: Mask, ceiling: Ceiling, dims: int, plain: bool
+) -> Script[Surveyed | None]:
+    """None where the link has too few readings. With `plain` the speaker transforms nothing."""
+    settings, (speaker, peer), analysis, view = seat.settings, way, None, None
+    if present.sum() < FEWEST_CELLS:
+        return None
+    if seat.node == speaker:
+        # Sums that are on the air already were made without knowing what the other end has lost.
+        shared = None if settings.on_air else present
+        readings = seat.epoch.own.readings[:, seat.peers.index(peer)]
+        dims = 1 if settings.rule.pools and has_arbitrary_phase(readings) else dims
+        analysis = seat.epoch.own.analysis(seat.peers.index(peer), settings, dims, plain, shared)
+
+    def calibration() -> Calibration:
+        if analysis is None:
+            return Calibration(b"", b"")
+        cells = _disclosed(settings, analysis.description, _usable(analysis.description, present))
+        scores = np.clip(np.rint(analysis.scores[cells] * _SCORE_UNIT), -32767, 32767)
+        return Calibration(analysis.description.encoded(), scores.astype("<i2").tobytes())
+
+    said = yield from seat.hear(Calibration, speaker, calibration)
+    if not said.description:
+        return None
+    try:
+        description = Description.decoded(said.description, *present.shape)
+    except ValueError:
+        raise BadMessage("a description does not fit the epoch") from None
+    expect(settings.rule.pools or description.dims == settings.dims, "a description has another feature")
+    usable = _usable(description, present)
+    disclosed, scores = (
+        _disclosed(settings, description, usable),
+        np.full((*present.shape, description.dims), np.nan),
+    )
+    scores[disclosed] = (
+        numbers(said.scores, "<i2", scores[disclosed].size).reshape(-1, description.dims) / _SCORE_UNIT
+    )
+    if seat.node == peer:
+        view = _view(seat, seat.peers.index(speaker), description, scores, plain, present)
+    report = yield from seat.hear(LinkReport, peer, lambda: _report(settings, view, description, scores))
+    by_band = numbers(report.planes, "u1", len(description.bands)).astype(np.int64)
+    expect(by_band.max() <= MOST_PLANES and report.fault < len(Fault), "a link report is out of range")
+    seat.charges["reports"] += (
+        description.bits
+        + _PLANES_BITS * len(by_band)
+        + INFORMATION_BITS
+        + _FAULT_BITS
+        + 2 * VERDICT_BITS
+        + settings.on_air
+    )
+    planes = by_band[description.band_of] * description.off_grid(usable)
+    if np.count_nonzero(planes) > (
+        most := ceiling.cells(int(description.lively.sum()) * settings.spacing, settings.tones)
+    ):
+        planes[description.ranks >= np.sort(description.ranks[planes > 0])[most]] = 0
+    public = (
+        usable,
+        disclosed,
+        scores,
+        description.on_grid(planes, 0),
+        report.information,
+        Fault(report.fault),
+    )
+    return Surveyed(description, *public, analysis, view)
+
+
+def _usable(description: Description, present: Mask) -> Mask:
+    if description.transformed:
+        return description.counted_cells
+    return description.counted_cells & (fillable(present) if description.rotated else present)
+
+
+def _disclosed(settings: Settings, description: Description, usable: Mask) -> Mask:
+    """Chosen by position alone: spread evenly, and more of them where the components are stronger."""
+    candidates, levels = description.off_grid(usable), description.levels
+    weights = (
+        np.maximum(levels - levels.min() - 1, 0) if np.ptp(levels) > _FLAT_LEVELS else np.ones_like(levels)
+    )
+    weights = weights * candidates if (weights * candidates).any() else candidates * 1
+    strong = int(weights.sum()) // max(int(weights.max()), 1) * description.dims
+    # The paper's soft values and the choice of a guard rest on a closer fit.
+    fewest = (
+        _FEWEST_FOR_THE_PAPER if settings.rule.leaks or settings.initial_error_rate else _FEWEST_DISCLOSED
+    )
+    count = min(max(math.isqrt(4 * strong), fewest), _MOST_DISCLOSED, strong // 4) // description.dims
+    # The blocks of one row of a rotation tie, so that a star loses fewer rows.
+    rows = np.arange(len(levels)) // settings.stride
+    order = spread_order(levels.size).reshape(levels.shape)[rows] + 2**32 // (2 * levels.size)
+    priority = np.where(weights > 0, order // np.maximum(weights, 1), 2**33 + order)
+    chosen = priority < np.partition(priority.ravel(), count)[count]
+    if not description.is_plain or description.dims == 2:
+        # Each mode's phase is found from its own samples, and best from its strongest.
+        priority = description.ranks if description.transformed else priority
+        chosen |= priority <= np.sort(priority, axis=0)[_FEWEST_OF_A_MODE - 1]
+    return description.on_grid(chosen & candidates, False)
+
+
+def _view(
+    seat: Seat, index: int, description: Description, theirs: Floats, plain: bool, present: Mask
+) -> View:
+    own = seat.epoch.own
+    if seat.settings.conditioning == "nominal":
+        expect(description.is_plain and description.lively.all(), "a description does not fit the settings")
+        return viewed(nominal(own.readings[:, index], own.noise[:, index]), theirs)
+    readings = own.readings[:, index]
+    if description.whitened and not seat.settings.on_air:
+        readings = np.where(present, readings, np.nan)
+    # Two stars share a link by turns, and a shift would give both the same readings.
+    return follow(readings, description, theirs, may_shift=not (plain and seat.settings.rotates))
+
+
+def _report(settings: Settings, view: View | None, description: Description, theirs: Floats) -> LinkReport:
+    assert view
+    least = max(_LEAST_INFORMATION, _LEAST_SHARE_OF_BEST * view.information.max())
+    if settings.rule.pools:
+        least = LEAST_INFORMATION + assumed_bits(settings.assume_eve)
+    # The noise floor must not pass for a weak band when the fit is a little off.
+    heights = description.bands[:, 1] - description.bands[:, 1].min()
+    floor = (heights <= 1) & (heights.max() > _FLAT_LEVELS)
+    live, known = view.information > least + _FLOOR_INFORMATION * floor, np.isfinite(theirs[..., 0])
+    counts = (
+        np.bincount(description.band_of[description.off_grid(description.counted_cells)], minlength=len(live))
+        * live
+    )
+    fault = Fault.STILL if view.shared_db < settings.min_fading_db else Fault.NONE
+    if view.information.max() <= LEAST_INFORMATION:
+        fault = Fault.STILL if view.own_db < _NOISE_ALONE_DB else Fault.UNRELATED
+    if description.dims == 2 and _only_sizes_agree(theirs, known, view):
+        fault = Fault.PHASE
+    planes = planes_for(view.information) if settings.rule.pools else 1
+    information = information_code(float(view.information @ counts) / max(counts.sum(), 1))
+    return LinkReport((planes * live).astype("u1").tobytes(), information, int(fault))
+
+
+def _only_sizes_agree(theirs: Floats, known: Mask, view: View) -> bool:
+    """On a reciprocal link, sizes agree less than values do. Free-running oscillators turn that round."""
+    values = _correlation(theirs[known].ravel(), view.scores[known].ravel()) if known.sum() >= 8 else 1
+    if values > 0.75:
+        return False
+    # The guess shrinks where it does not fit, so the sizes come from the readings.
+    own = view.analysis.description.on_grid(np.abs(view.analysis.project(view.analysis.readings)))
+    return (
+        _correlation(np.linalg.norm(theirs[known], axis=-1), np.nan_to_num(own[known]))
+        > max(values, 0.15) + 0.25
     )
 
 
-def _planned(survey: Survey, star: Star, on_air: bool) -> Planned:
-    def of_links(masks: dict[tuple[int, int], Mask]) -> list[Mask]:
-        return [star.rows(masks[link], index) for index, link in enumerate(star.links)]
-
-    cells = np.logical_and(*of_links(survey.present))
-    cells &= all(survey.disclosed[link].any() for link in star.links)
-    live = np.logical_and(*(survey.live[link] for link in star.links))
-    # Without a live tone there will be no key, but the report should still show the mismatch.
-    if live.any():
-        cells &= live
-    if on_air:
-        cells &= all(survey.heard[star.facilitator, peer] for peer in star.peers)
-    return Planned(star, on_air, cells, np.logical_or(*of_links(survey.disclosed)))
-
-
-def _worth(settings: Settings, survey: Survey, planned: Planned) -> int:
-    """Roughly proportional to the secret bits."""
-    links = planned.star.links
-    if any(link in survey.still for link in links):
-        return 0
-    weaker = min(survey.information[link] for link in links)
-    return int(planned.cells.sum()) * settings.rule.worth(weaker, settings.on_air)
+def _correlation(first: Floats, second: Floats) -> float:
+    first, second = first - first.mean(), second - second.mean()
+    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30))

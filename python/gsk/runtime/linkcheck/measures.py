@@ -8,8 +8,8 @@ from scipy import fft
 
 from ...core.arrays import Complexes, Floats
 from ...core.batches import Estimates, cut, span
+from ...core.preprocessing.cleaning import DB_PER_NEPER
 from ...core.preprocessing.reciprocity import amplitude_likeness, phase_likeness
-from ...core.preprocessing.stillness import DB_PER_NEPER
 from ...phy.rx.collector import Status, decibels
 from ...protocol.messages import Readings
 from ...protocol.wire import LONGEST_TEXT, WireError
