@@ -1,5 +1,5 @@
 title: gr-gsk
-version: 1.0.0
+version: 1.1.0
 brief: Group secret keys from the fading channels between three radios
 tags:
   - physical-layer security

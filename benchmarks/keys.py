@@ -57,11 +57,12 @@ def radio_rows(blocks: int) -> list[Row]:
 
 def trace_rows(trace: Path) -> list[Row]:
     readings = gsk.read_trace(trace)
-    sealed, multilevel = (
+    pooled, sealed, multilevel = (
         [gsk.replay(readings, seed=seed, profile=profile).secret_bits for seed in range(20)]
-        for profile in ("sealed", "multilevel")
+        for profile in ("pooled", "sealed", "multilevel")
     )
     return [
+        (f"{trace.name}, `pooled`, 20 seeds", "1,500 bits", f"{min(pooled)} to {max(pooled)} bits"),
         (f"{trace.name}, `sealed`, 20 seeds", "256 bits", f"{min(sealed)} to {max(sealed)} bits"),
         (
             "the same, `multilevel` against `sealed`",

@@ -5,7 +5,7 @@ import importlib
 import os
 from pathlib import Path
 
-PARTS = ("keys", "node_speed", "coding", "receive_path")
+PARTS = ("rooms", "keys", "node_speed", "coding", "receive_path")
 
 
 def main() -> None:

@@ -182,7 +182,7 @@ class _Target:
     def is_related(self, misfit: float) -> bool:
         """Beyond what the best of many unrelated guesses reaches."""
         correlation = max(1 - misfit / (2 * np.sum(np.abs(self.values) ** 2) + 1e-300), 0)
-        return bool(correlation**2 * len(self.values) * self.description.dims > 16)
+        return bool(-math.log(max(1 - correlation**2, 1e-9)) * len(self.values) * self.description.dims > 26)
 
     def is_better(self, misfit: float, before: float, parameters: int) -> bool:
         return (
