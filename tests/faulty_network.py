@@ -1,4 +1,4 @@
-"""Three real sessions on small epochs, joined by a network that a seeded schedule abuses."""
+"""Real sessions on small epochs, joined by a network that a seeded schedule abuses."""
 
 import hashlib
 import heapq
@@ -11,7 +11,6 @@ from functools import cache
 from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.core.randomness import Randomness
 from gnuradio.gsk.core.settings import Settings
-from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.lab.group import faded_epochs
 from gnuradio.gsk.phy.models.fading import Channel
 from gnuradio.gsk.protocol import stages, wire
@@ -21,15 +20,18 @@ from gnuradio.gsk.protocol.session import Session
 
 SETTINGS = Settings(epoch_blocks=512, phase4="control", qam_bits=6)
 PATIENCE = 3
+_EPOCHS = 16
 STEPS_PER_TICK = 100
 
 
 @cache
 def levels(settings=SETTINGS):
     """Some epochs of each node's levels, made once. Schedules give them block numbers of their own."""
-    stretches = faded_epochs(settings, Channel(35), 16 * settings.epoch_blocks, seed=1)
-    quantise = {node: stages.Quantising(node, settings, Randomness(1, node)) for node in USUAL.nodes}
-    return [{node: quantise[node].add(each.estimates[node])[0] for node in USUAL.nodes} for each in stretches]
+    stretches = faded_epochs(settings, Channel(35), _EPOCHS * settings.epoch_blocks, seed=1)
+    quantise = {
+        node: stages.Quantising(node, settings, Randomness(1, node)) for node in settings.topology.nodes
+    }
+    return [{node: quantise[node].add(each.estimates[node])[0] for node in quantise} for each in stretches]
 
 
 def kind_of(data):
@@ -66,10 +68,11 @@ class Testbed:
 
     __test__ = False
 
-    def __init__(self, seed=0, vaults=None, settings=None, enough=0):
+    def __init__(self, seed=0, vaults=None, settings=None, enough=0, usual=SETTINGS):
+        self._usual, self.nodes = usual, usual.topology.nodes
         self.random = random.Random(seed)
         self.route = lambda sender, receiver, data: [1]
-        self.vaults = vaults or {node: Disk() for node in USUAL.nodes}
+        self.vaults = vaults or {node: Disk() for node in self.nodes}
         self.sessions, self.released, self.events = {}, defaultdict(list), defaultdict(list)
         self.sent, self.counts = [], Counter()
         self.now = self.next_block = 0
@@ -78,13 +81,13 @@ class Testbed:
         self._under_way = []
         self._fed = 0
         self._opened = Counter()
-        for node in USUAL.nodes:
+        for node in self.nodes:
             self.restart(node)
         self.run(10)
 
     def restart(self, node):
         rng = Randomness(self.random.getrandbits(60))
-        settings, vault = self._settings.get(node, SETTINGS), self.vaults[node]
+        settings, vault = self._settings.get(node, self._usual), self.vaults[node]
         self.sessions[node] = Session(
             node, settings, "simulated", rng, vault=vault, enough=self._enough, patience=PATIENCE
         )
@@ -92,17 +95,17 @@ class Testbed:
         self._watch_samples(node, self.sessions[node])
         self.act(node, Session.tick)
 
-    def feed(self, nodes=USUAL.nodes):
-        """Gives these nodes one more epoch of samples, and returns it for all three."""
+    def feed(self, nodes=None):
+        """Gives these nodes one more epoch of samples, and returns it for all."""
         self._fed += 1
         # The noise figure, which nominal levels leave unused, marks the samples.
         batches = {
             node: replace(each, first_block=self.next_block, last=False, noise=each.noise + self._fed * 1e-12)
-            for node, each in levels()[self._fed % len(levels())].items()
+            for node, each in levels(self._usual)[self._fed % _EPOCHS].items()
         }
-        for node in nodes:
+        for node in self.nodes if nodes is None else nodes:
             self.act(node, Session.add, batches[node])
-        self.next_block += SETTINGS.epoch_blocks
+        self.next_block += self._usual.epoch_blocks
         return batches
 
     def run(self, steps):
@@ -113,7 +116,7 @@ class Testbed:
                 self.now, _, receiver, data = heapq.heappop(self._under_way)
                 self.act(receiver, Session.receive, data)
             self.now = min(tick, end)
-            for node in USUAL.nodes if self.now == tick else ():
+            for node in self.nodes if self.now == tick else ():
                 self.act(node, Session.tick)
 
     def act(self, node, method, *arguments):
@@ -139,7 +142,7 @@ class Testbed:
 
     def _broadcast(self, sender, data):
         self.sent.append((sender, data))
-        for receiver in USUAL.peers(sender):
+        for receiver in self._usual.topology.peers(sender):
             for delay in self.route(sender, receiver, data):
                 heapq.heappush(self._under_way, (self.now + delay, next(self._order), receiver, data))
 

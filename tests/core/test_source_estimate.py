@@ -7,7 +7,7 @@ from gnuradio.gsk.core.entropy.ceiling import Ceiling
 from gnuradio.gsk.core.entropy.evidence import Evidence
 from gnuradio.gsk.core.entropy.linear import Input, Sources
 from gnuradio.gsk.core.entropy.source import joint_likeness, judge, uneven_cells
-from gnuradio.gsk.core.ledger import BOUND_FAILURE
+from gnuradio.gsk.core.ledger import bound_failure
 from gnuradio.gsk.core.preprocessing.analysis import analyse, nominal
 from gnuradio.gsk.core.quantiser import nearest_point
 from gnuradio.gsk.core.randomness import Randomness
@@ -34,7 +34,7 @@ def like(readings, seed):
 
 def test_an_ideal_source_pays_only_for_confidence():
     deficits = [judged(ideal(seed)) for seed in range(10)]
-    assert all(0 < each.bits < 0.025 * 2 * BLOCKS for each in deficits)
+    assert all(0 < each.bound() < 0.025 * 2 * BLOCKS for each in deficits)
     assert {each.cause for each in deficits} == {"confidence"}
 
 
@@ -48,7 +48,7 @@ def test_a_gaussian_tie_is_charged_at_least_its_information_and_is_named(cause):
     else:
         others = {cause: [like(readings, 2)]}
     deficit, information = judged(readings, **others), -tied * math.log2(1 - 0.36)
-    assert information <= deficit.bits <= 1.35 * information
+    assert information <= deficit.bound() <= 1.35 * information
     assert deficit.cause == cause
 
 
@@ -56,20 +56,20 @@ def test_two_kinds_of_structure_add_up():
     sizes = np.where(np.arange(BLOCKS) // 100 % 2, 1.9, 0.1)[:, None]
     readings = signal.lfilter([0.8], [1, -0.6], np.sqrt(sizes) * ideal(3), axis=0)
     of_memory, of_spells = -BLOCKS * math.log2(0.64), -np.log2(sizes).sum()
-    assert judged(readings).bits >= of_memory + 0.8 * of_spells
+    assert judged(readings).bound() >= of_memory + 0.8 * of_spells
 
 
 @pytest.mark.parametrize("freedom", [1, 30, 3000])
 @pytest.mark.parametrize("information", [300, 5000])
 def test_the_confidence_bound_fails_no_more_often_than_its_budget(freedom, information):
-    unlucky = stats.ncx2.ppf(BOUND_FAILURE, freedom, information * 2 * math.log(2))
-    assert Evidence(unlucky, freedom).upper_bits >= information
+    unlucky = stats.ncx2.ppf(bound_failure(), freedom, information * 2 * math.log(2))
+    assert Evidence(unlucky, freedom).upper_bits() >= information
 
 
 def test_the_printed_quantisers_uneven_cells_are_charged():
     quantiser, scores = nearest_point(Ring(10)), np.random.default_rng(3).normal(size=BLOCKS)
     deficit = uneven_cells(quantiser, scores)
-    assert deficit.bits >= BLOCKS * (5 - stats.entropy(quantiser.prior, base=2))
+    assert deficit.bound() >= BLOCKS * (5 - stats.entropy(quantiser.prior, base=2))
     assert deficit.cause == "uneven"
 
 
@@ -77,7 +77,7 @@ def test_losses_that_tell_of_a_level_are_charged():
     amplitudes = np.abs(ideal(4))
     lost = amplitudes < np.quantile(amplitudes, 0.25)
     analysis = analyse(amplitudes, np.ones(BLOCKS, bool), 1, Randomness(1))
-    assert judge(analysis, 5 * ~lost, lost, {}).bits >= 0.75 * BLOCKS * math.log2(1 / 0.75)
+    assert judge(analysis, 5 * ~lost, lost, {}).bound() >= 0.75 * BLOCKS * math.log2(1 / 0.75)
 
 
 def test_the_ceiling_is_twice_the_doppler_a_second_times_the_echoes_that_the_band_resolves():

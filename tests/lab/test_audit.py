@@ -70,6 +70,8 @@ def test_sealed_leaves_eve_guessing(sealed):
         {"profile": "multilevel", "links": 3, "phase4": "control", "qam_bits": 6},
         {"code": "paper"},
         {"profile": "pooled", "tones": 2},
+        {"nodes": 2},
+        pytest.param({"nodes": 4}, marks=pytest.mark.slow),
         {"feature": "amplitude", "tones": 2, "spacing": 2},
     ],
 )

@@ -3,8 +3,10 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 from channels import capacity, independent, run_on
+from gnuradio.gsk.core.errors import InputError
 from gnuradio.gsk.core.ledger import Ledger
 from gnuradio.gsk.core.settings import Settings, for_rooms
+from gnuradio.gsk.core.topology import Topology, link_of
 from gnuradio.gsk.protocol import messages, wire
 from gnuradio.gsk.protocol.steps import pooling
 
@@ -85,3 +87,36 @@ def test_a_real_channel_gets_pooled_unless_an_option_of_the_papers_chain_is_give
 def test_a_full_mesh_reaches_three_quarters_of_half_its_nodes_times_a_link(nodes):
     run = run_on(independent(8000, links=nodes * (nodes - 1) // 2), nodes=nodes)
     assert 0.75 <= run.secret_bits / (nodes / 2 * 8000 * capacity(100)) <= 1
+
+
+def only(links, nodes):
+    """Spoils the estimates of all other links."""
+
+    def spoil(estimates):
+        for node, own in estimates.items():
+            for index, peer in enumerate(Topology.mesh(nodes).peers(node)):
+                if link_of(node, peer) not in links:
+                    own.values[:, index] = np.nan
+
+    return run_on(independent(1500, links=nodes * (nodes - 1) // 2), nodes=nodes, spoil=spoil)
+
+
+def test_a_chain_gives_the_rate_of_one_link():
+    assert 0.65 < only({(1, 3), (3, 5), (2, 5), (2, 4)}, 5).secret_bits / (1500 * capacity(100)) < 1
+
+
+def test_a_group_that_is_cut_in_two_gives_no_key_and_names_the_missing_links():
+    run = only({(1, 2), (3, 4)}, 4)
+    assert (run.keys, run.secret_bits) == ([], 0)
+    assert "nodes 1, 2 | 3, 4, for want of h13, h14, h23 and h24" in run.reason
+
+
+def test_one_weak_link_lowers_the_rate_of_a_mesh_and_does_not_stop_it():
+    whole, weak = (run_on(independent(1500, links=6), (first, *[20] * 5), nodes=4) for first in (20, -20))
+    assert weak.secret_bits == pytest.approx(5 / 6 * whole.secret_bits, rel=0.05)
+
+
+def test_the_papers_profiles_refuse_other_sizes_and_say_why():
+    assert Settings(nodes=4).profile == Settings().replace(nodes=2).profile == "pooled"
+    with pytest.raises(InputError, match="star of three nodes"):
+        Settings(nodes=4, profile="multilevel")

@@ -4,11 +4,15 @@ from dataclasses import astuple, dataclass
 
 EPOCH_FAILURE = 1e-9
 """The chance that an epoch's key is less secret than stated, if the source's model holds."""
-BOUND_FAILURE = EPOCH_FAILURE / 8
-"""For each statistical bound. An epoch has at most seven, and hashing and confirmation take 2^-64 each."""
+_FEWEST_BOUNDS = 7
 CONFIRMATION_BITS = 64
 MARGIN_BITS = 128
 """2·log2(1/ε) of the leftover hash lemma, for ε = 2^-64."""
+
+
+def bound_failure(links: int = 0) -> float:
+    """For each statistical bound. A pooled link has two, and one share is left for the hashes' 2^-64 each."""
+    return EPOCH_FAILURE / (max(_FEWEST_BOUNDS, 2 * links) + 1)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def faded_epochs(
     """An eavesdropper has draws of her own, so the nodes' samples are the same with and without her."""
     rng = np.random.default_rng(seed)
     fading = Fading(channel, settings.tones, rng, settings.topology)
-    eve = None if eve_correlation is None else _Eavesdropper(channel, settings.tones, eve_correlation, seed)
+    eve = None if eve_correlation is None else _Eavesdropper(channel, settings, eve_correlation, seed)
     for first in range(0, blocks, settings.epoch_blocks):
         links = fading.next(min(settings.epoch_blocks, blocks - first))
         last = first + len(links) == blocks
@@ -114,10 +114,10 @@ def faded_epochs(
 class _Eavesdropper:
     """For each link h she reads ρ·h + √(1 - ρ²)·h', with the link's noise. h' fades as h does, but apart."""
 
-    def __init__(self, channel: Channel, tones: int, correlation: float, seed: int) -> None:
+    def __init__(self, channel: Channel, settings: Settings, correlation: float, seed: int) -> None:
         self._correlation = real("eve_correlation", correlation, 0, 1)
         self._rng = np.random.default_rng([seed, _EVE_STREAM])
-        self._fading = Fading(channel, tones, self._rng)
+        self._fading = Fading(channel, settings.tones, self._rng, settings.topology)
         self._deviations = np.sqrt(self._fading.noise)[:, None]
 
     def readings(self, links: Complexes) -> Complexes:

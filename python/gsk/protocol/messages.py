@@ -165,7 +165,7 @@ class LinkCheck(Message):
 
 @dataclass(frozen=True)
 class TreeSums(Message):
-    """In `pooled`, the group's bits plus as many of a link's secret bits."""
+    """In `pooled`, tree by tree: the pad of the sender's first link plus that of each of its others."""
 
     bits: bytes
 

@@ -11,11 +11,11 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array, Floats
-from ..preprocessing.cleaning import mean_of
+from ..preprocessing.cleaning import fading_db, mean_of
 from ..preprocessing.scores import moving_mean
 
 _PROBES = 8
-_REFERENCE_ROWS = 65
+_REFERENCES, _REFERENCE_ROWS = 3, 65
 _BEYOND_CHANCE = 2.5
 
 
@@ -24,14 +24,16 @@ def views_of(link: Array, others: list[Array], dims: int) -> list[Array]:
     others = [each for each in others if np.isfinite(each).any()]
     ours, sizes = _probe(link), _probe(np.abs(link))
     views, fields = [], []
-    for index, readings in enumerate(others):
+    steadiest = sorted(filter(np.iscomplexobj, others), key=fading_db)
+    for readings in others:
         shift = _best_shift(sizes, _probe(np.abs(readings)))
         if not (np.iscomplexobj(link) and np.iscomplexobj(readings)):
             views.append(np.roll(np.abs(readings) if np.iscomplexobj(readings) else readings, shift, axis=0))
             continue
         # Her own oscillator turns all her readings alike, so each can serve as another's reference.
-        references = [*others[:index], *others[index + 1 :], moving_mean(readings, _REFERENCE_ROWS)]
-        forms = [readings * np.exp(-1j * np.angle(each)) for each in references if np.iscomplexobj(each)]
+        references = [each for each in steadiest if each is not readings][:_REFERENCES]
+        references.append(moving_mean(readings, _REFERENCE_ROWS))
+        forms = [readings * np.exp(-1j * np.angle(each)) for each in references]
         tracked = [_tracked(link, ours, form, shift) for form in (readings, *forms)]
         fields.append(max(tracked, key=lambda each: each[0])[1])
         views.append(fields[-1] if dims == 2 else np.abs(np.roll(readings, shift, axis=0)))

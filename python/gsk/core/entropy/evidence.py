@@ -7,10 +7,8 @@ import numpy as np
 from scipy.special import ndtri, xlogy
 
 from ..arrays import Floats, Indices
-from ..ledger import BOUND_FAILURE
+from ..ledger import bound_failure
 
-CONFIDENCE_SIGMAS = float(-ndtri(BOUND_FAILURE))
-"""A non-central χ² is skewed upwards, so it falls this far under its mean less often than a normal does."""
 ALARM_SIGMAS = 6.0
 
 
@@ -32,12 +30,14 @@ class Evidence:
         """The unbiased estimate."""
         return (self.statistic - self.freedom) / (2 * math.log(2))
 
-    @property
-    def upper_bits(self) -> float:
-        """The upper confidence bound."""
+    def upper_bits(self, links: int = 0) -> float:
+        """The upper confidence bound, in an epoch of so many links.
+
+        A non-central χ² is skewed upwards, so it falls far under its mean less often than a normal does.
+        """
         if not self.freedom:
             return max(self.bits, 0.0)
-        excess, sigmas = max(self.statistic - self.freedom, 0), CONFIDENCE_SIGMAS
+        excess, sigmas = max(self.statistic - self.freedom, 0), float(-ndtri(bound_failure(links)))
         slack = 2 * sigmas**2 + sigmas * math.sqrt(4 * sigmas**2 + 2 * self.freedom + 4 * excess)
         return (excess + slack) / (2 * math.log(2))
 

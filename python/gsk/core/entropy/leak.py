@@ -30,7 +30,7 @@ def consensus_leak(
         by_chance = _entropy_left(bits, own + _shuffled_within(siblings, own, rng))
         freedom = len(np.unique(own + siblings))
         found += Evidence(freedom + 2 * max(by_chance - _entropy_left(bits, own + siblings), 0), freedom)
-    return min(math.ceil(found.upper_bits), len(bits))
+    return min(math.ceil(found.upper_bits()), len(bits))
 
 
 def _entropy_left(bits: Bits, views: Indices) -> float:

@@ -27,7 +27,7 @@ _UNSEEN = 2
 
 @dataclass(frozen=True)
 class Deficit:
-    """What was found in one link, or in several. Only `bits` makes a confidence bound of it."""
+    """What was found in one link, or in several. Only `bound` makes a confidence bound of it."""
 
     evidence: Evidence = field(default_factory=Evidence)
     causes: Counter[str] = field(default_factory=Counter)
@@ -39,15 +39,14 @@ class Deficit:
             self.evidence + other.evidence, self.causes + other.causes, self.certain + other.certain
         )
 
-    @property
-    def bits(self) -> int:
-        return math.ceil(self.evidence.upper_bits) + self.certain
+    def bound(self, links: int = 0) -> int:
+        return math.ceil(self.evidence.upper_bits(links)) + self.certain
 
     @property
     def cause(self) -> str:
         """The one of `CAUSES` that costs most."""
         causes = self.causes + Counter(
-            confidence=round(self.evidence.upper_bits - max(self.evidence.bits, 0))
+            confidence=round(self.evidence.upper_bits() - max(self.evidence.bits, 0))
         )
         return max(CAUSES, key=causes.__getitem__)
 
@@ -129,7 +128,7 @@ def _chain(scores: Floats, sides: list[tuple[str, Floats]], losses: Floats, plan
     states = rank_scores(scores.reshape(len(scores), -1)).reshape(scores.shape)
     clustered = _neighbours(states)
     # Neighbours also find linear memory, which is no sign of anything unseen.
-    return clustered if clustered.bits > _UNSEEN * chain.bits else chain
+    return clustered if clustered.bound() > _UNSEEN * chain.bound() else chain
 
 
 def _neighbours(scores: Floats) -> Deficit:
@@ -177,7 +176,7 @@ def joint_likeness(others: Floats, scores: Floats) -> float:
     if whole.sum() < linear.FEWEST_ROWS:
         return 0.0
     gains = [fit(others[whole], column[whole]).gains for column in scores.T]
-    return Evidence(float(np.sum(gains)), np.size(gains)).if_alarm().upper_bits / whole.sum()
+    return Evidence(float(np.sum(gains)), np.size(gains)).if_alarm().upper_bits() / whole.sum()
 
 
 def _loss_columns(lost: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """`pooled`: each link makes secret bits alone, and spanning trees of links make the group's from them."""
 
-from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -10,7 +9,6 @@ from ..arrays import Array, Floats, Indices, Levels
 from ..preprocessing.reciprocity import NoiseModel
 from ..quantiser import Quantiser, equiprobable
 from ..ring import Ring
-from ..topology import Link
 from .multilevel import Multilevel
 
 MOST_PLANES = 7
@@ -45,23 +43,3 @@ def level_beliefs(model: NoiseModel, scores: Floats, hints: Floats, planes: Indi
         rows = np.flatnonzero(planes == count)
         beliefs[rows, : 1 << count] = model.level_posterior(quantiser_of(count), scores[rows], hints[rows])
     return beliefs
-
-
-def packed_trees(pools: dict[Link, int], nodes: tuple[int, ...]) -> Counter[tuple[Link, ...]]:
-    """How many group bits each spanning tree makes. One takes a bit from each link of its tree.
-
-    The fullest links go first, a small part at a time, so that uneven pools run out together.
-    """
-    left, trees = dict(pools), Counter[tuple[Link, ...]]()
-    while True:
-        part_of, tree = {node: node for node in nodes}, []
-        for link in sorted(left, key=lambda link: (-left[link], link)):
-            one, other = (part_of[node] for node in link)
-            if left[link] and one != other:
-                part_of = {node: one if part == other else part for node, part in part_of.items()}
-                tree.append(link)
-        if len(tree) < len(nodes) - 1:
-            return trees
-        bits = max(min(left[link] for link in tree) // 8, 1)
-        trees[tuple(sorted(tree))] += bits
-        left |= {link: left[link] - bits for link in tree}

@@ -27,7 +27,7 @@ class Assessed:
 def assess(seat: Seat, judges: tuple[int, ...], deficit: Callable[[], Deficit]) -> Script[Assessed]:
     def own() -> Assessment:
         found = deficit()
-        return Assessment(bound_code(found.bits), CAUSES.index(found.cause))
+        return Assessment(bound_code(found.bound(seat.settings.links)), CAUSES.index(found.cause))
 
     said = (yield from seat.hear_all(Assessment, judges, own)).values()
     worst = max(said, key=lambda each: each.deficit)

@@ -14,18 +14,19 @@ from ...core.entropy.source import Deficit, judge
 from ...core.ledger import CONFIRMATION_BITS, MARGIN_BITS, Ledger, SyndromeParts
 from ...core.preprocessing.description import LEVELS_A_BIT
 from ...core.preprocessing.following import View
-from ...core.profiles.pooled import MOST_PLANES, level_beliefs, levels_of, packed_trees
+from ...core.profiles.pooled import MOST_PLANES, level_beliefs, levels_of
 from ...core.settings import Settings
 from ...core.topology import Link, Star
-from ..dialogue import INFORMATION_STEPS, Script, Seat, expect, pack, unpack
+from ..dialogue import INFORMATION_STEPS, Script, Seat, expect
 from ..events import Inspection, Outcome
-from ..messages import LinkCheck, TreeSums
+from ..messages import LinkCheck
 from ..stages import Verdict
 from . import reasons
 from .amplification import Carry, amplify, confirm
 from .assessment import assess, link_deficit
 from .inspection import Made, inspection_of
 from .reconciliation import Reconciled, reconcile
+from .spending import spend
 from .survey import Fault, Surveyed, exchange_presence, survey
 from .verdict import Account, Judged, Memory
 
@@ -58,6 +59,7 @@ def run_pooled(seat: Seat, memory: Memory, judged: Judged, outcome: Outcome, ins
                 account.refuse(judged.ends[link])
     inspections = [_inspection(seat, link, each) for link, each in links.items()] if inspect else []
     fruitful = {link: each for link, each in links.items() if each.secret is not None}
+    stocked = {*fruitful, *(link for link, bits in memory.carry.pools.items() if len(bits))}
     counted = (fruitful or links).values()
     results = [result for each in counted for result in each.results]
     outcome = replace(
@@ -65,7 +67,9 @@ def run_pooled(seat: Seat, memory: Memory, judged: Judged, outcome: Outcome, ins
         ledger=sum((each.ledger for each in counted), Ledger()),
         syndrome_parts=sum((each.parts for each in counted), SyndromeParts()),
         links=tuple(each.ledger for each in links.values()),
-        reason=next((each.reason for each in links.values() if each.reason), ""),
+        reason=reasons.no_tree(
+            judged, {link: each.reason for link, each in links.items()}, stocked, seat.nodes
+        ),
         kept_samples=sum(each.samples for each in counted) // seat.settings.topology.peer_count,
         mismatch=max((result.mismatch for result in results), default=math.nan),
         needed_syndrome=sum(result.needed for result in results),
@@ -78,7 +82,7 @@ def run_pooled(seat: Seat, memory: Memory, judged: Judged, outcome: Outcome, ins
     pools, memory.carry = dict(memory.carry.pools), Carry()
     for link, each in fruitful.items():
         pools[link] = np.concatenate([pools.get(link, []), each.secret]).astype(np.uint8)[-_MOST_POOLED:]
-    secret = yield from _spend(seat, pools)
+    secret = yield from spend(seat, pools)
     yield from confirm(seat, b"")
     for link, account in zip(links, memory.accounts, strict=True):
         if link in fruitful:
@@ -187,26 +191,6 @@ def _deficit(seat: Seat, link: Link, surveyed: Surveyed, present: Mask) -> Defic
         max(found.evidence.freedom - alone.evidence.freedom, 1),
     )
     return Deficit(gain, Counter(links=round(gain.bits)))
-
-
-def _spend(seat: Seat, pools: dict[Link, Bits]) -> Script[Bits]:
-    """The group's bits. In each tree one link's bits are the key, which each other link passes on."""
-    secret = [np.zeros(0, np.uint8)]
-    for tree, count in sorted(
-        packed_trees({link: len(bits) for link, bits in pools.items()}, seat.nodes).items()
-    ):
-        pads = {link: pools[link][:count] for link in tree}
-        pools |= {link: pools[link][count:] for link in tree}
-        bits, knowing = pads.pop(tree[0]), set(tree[0])
-        while pads:
-            link = next(each for each in pads if knowing.intersection(each))
-            (sender,), pad = knowing.intersection(link), pads.pop(link)
-            said = yield from seat.hear(TreeSums, sender, partial(TreeSums, pack(bits ^ pad)))
-            sums = unpack(said.bits, count)
-            bits = sums ^ pad if seat.node in link else bits
-            knowing.update(link)
-        secret.append(bits)
-    return np.concatenate(secret)
 
 
 def _inspection(seat: Seat, link: Link, distilled: _Distilled) -> Inspection:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from ...core.ledger import MARGIN_BITS, Ledger, SyndromeParts
+from ...core.packing import joined_parts
 from ...core.settings import Settings
 from ...core.topology import Link, link_of, name_of
 from ..stages import Verdict
@@ -22,7 +23,8 @@ _SOURCE = {
 
 
 def _named(links: Iterable[Link]) -> str:
-    return " and ".join(map(name_of, sorted({link_of(*each) for each in links})))
+    *others, last = map(name_of, sorted({link_of(*each) for each in links}))
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def not_fresh(judged: Judged, links: list[Link], blocks: int) -> str:
@@ -50,6 +52,18 @@ def _still(links: Iterable[Link]) -> str:
         f"the channel is too still: beyond noise, the strength of {_named(links)} changes too little to tell "
         "fading from the radios' own drift. Move the radios or what is around them."
     )
+
+
+def no_tree(judged: Judged, by_link: dict[Link, str], stocked: set[Link], nodes: tuple[int, ...]) -> str:
+    """For pooled links with these reasons, of which the `stocked` ones hold secret bits."""
+    parts = joined_parts(stocked, nodes)
+    missing = [link for link in by_link if not any(set(link) <= set(part) for part in parts)]
+    # A link that was never measured says least.
+    told = min(missing or by_link, key=lambda link: (not by_link[link], judged.of(link) is Verdict.EMPTY))
+    if not stocked or not missing:
+        return by_link[told]
+    sides = " | ".join(", ".join(map(str, part)) for part in parts)
+    return f"the group is cut apart into nodes {sides}, for want of {_named(missing)}. First, {by_link[told]}"
 
 
 def no_star(
