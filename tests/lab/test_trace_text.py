@@ -184,7 +184,7 @@ def test_a_misspelt_eavesdropper_column_is_never_dropped(read, name):
 BAD_FILES = [
     ("", "is empty"),
     ("\n\n", "no header"),
-    (ROWS, "no header"),
+    (ROWS, "unclear which of '1', '2', '3', '4'"),
     (HEADER, "no readings"),
     (bytes(range(256)), "binary"),
     (b"\x1f\x8b\x08\x00", "Unpack"),

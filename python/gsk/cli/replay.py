@@ -10,11 +10,16 @@ import click
 from ..core.errors import InputError
 from ..core.settings import PAPERS_PROFILE
 from ..core.topology import USUAL
-from ..formats.recordings.exports import SUFFIX
 from ..formats.recordings.samples import DATA, META
 from ..formats.traces.reader import read_trace
 from ..lab.recorded import Recorded, read_recorded
-from ..lab.replay import replay_recorded, replay_trace, settings_for_recorded, settings_for_trace
+from ..lab.replay import (
+    are_recorded,
+    replay_recorded,
+    replay_trace,
+    settings_for_recorded,
+    settings_for_trace,
+)
 from ..lab.report import Run, some_seed
 from . import options as shared
 from .options import PATH, remark
@@ -22,7 +27,7 @@ from .results import Outputs, output_options, showing_progress
 
 
 @click.command("replay")
-@click.argument("paths", metavar="TRACE | A B C", nargs=-1, required=True, type=PATH)
+@click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @shared.protocol_options
 @shared.trace_options
 @shared.seed_option
@@ -30,13 +35,15 @@ from .results import Outputs, output_options, showing_progress
 def command(paths: tuple[Path, ...], seed: int | None, **options: Any) -> int:
     """Run the nodes' protocol on measured channel estimates.
 
-    TRACE is a CSV, NPZ or MATLAB file. A, B and C are the nodes' own recordings (.sigmf-meta) or
-    exports (.estimates.jsonl), in any order. The nodes' settings then take the place of the defaults.
+    FILE is a trace in CSV, NumPy or MATLAB format. Give one file, or one for each end of a link.
+
+    Or give each node's own recording (.sigmf-meta) or export (.estimates.jsonl), in any order. The nodes'
+    settings then take the place of the defaults.
     """
     outputs, reading = Outputs.taken_from(options), shared.trace_arguments(options)
     given = shared.given_settings(options)
-    if len(paths) == 1 and not paths[0].name.endswith((META, DATA, SUFFIX)):
-        return outputs.deliver(_replay_trace(paths[0], reading, given, some_seed(seed), outputs))
+    if not are_recorded(paths):
+        return outputs.deliver(_replay_trace(paths, reading, given, some_seed(seed), outputs))
     if len(paths) != len(USUAL.nodes):
         raise InputError(
             "replay takes one trace, or one recording or export of each of the nodes, "
@@ -44,17 +51,18 @@ def command(paths: tuple[Path, ...], seed: int | None, **options: Any) -> int:
         )
     if any(value not in (None, {}) for value in reading.values()):
         raise InputError(
-            "--column, --decimal, --encoding, --unit and --lost-value are for a trace, not for recordings or exports"
+            "--column, --decimal, --encoding, --unit and --lost-value are for a trace, "
+            "not for recordings or exports"
         )
     return outputs.deliver(_replay_nodes(paths, given, some_seed(seed), outputs))
 
 
 def _replay_trace(
-    path: Path, reading: dict[str, Any], given: dict[str, Any], seed: int, outputs: Outputs
+    paths: tuple[Path, ...], reading: dict[str, Any], given: dict[str, Any], seed: int, outputs: Outputs
 ) -> Run:
-    trace = read_trace(path, **reading)
+    trace = read_trace(paths, **reading)
     settings = settings_for_trace(trace, **({"profile": PAPERS_PROFILE} if outputs.dump else {}) | given)
-    outputs.check(settings, path)
+    outputs.check(settings, *paths)
     with showing_progress("blocks", trace.blocks) as progress:
         return replay_trace(
             trace, settings, seed, keep_inspections=outputs.need_inspections, progress=progress

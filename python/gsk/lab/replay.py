@@ -1,6 +1,7 @@
 """The nodes' protocol on a measured trace, or on what they recorded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from ..core.errors import InputError
 from ..core.preprocessing.cleaning import has_arbitrary_phase
 from ..core.settings import CODES, PROTOCOL, Settings, for_rooms
 from ..core.topology import link_of
+from ..formats.recordings.exports import SUFFIX
+from ..formats.recordings.samples import DATA, META
 from ..formats.traces.meaning import as_amplitudes
 from ..formats.traces.reader import read_trace
-from ..formats.traces.trace import EAVESDROPPER_COLUMNS, NEEDED, Trace, column_of
+from ..formats.traces.trace import EAVESDROPPER_COLUMNS, NODE_COLUMNS, Trace, column_of, ends_of
 from ..protocol.epochs import Overheard
 from .group import Group, Stretch
 from .recorded import Recorded, read_recorded
@@ -29,22 +32,31 @@ def settings_for_trace(trace: Trace, **chosen: Any) -> Settings:
         raise InputError(
             "the iq feature needs complex readings, and this trace holds real ones: use amplitude"
         )
-    given: dict[str, Any] = {"conditioning": "fitted", "tones": trace.tones, "phase4": "control"} | for_rooms(
-        chosen
-    )
-    given.setdefault("feature", "iq" if trace.is_complex else "amplitude")
-    settings = Settings(**given)
+    if chosen.get("nodes", trace.nodes) != trace.nodes:
+        raise InputError(f"a trace fixes nodes, and this one has {trace.nodes}")
+    given: dict[str, Any] = {
+        "conditioning": "fitted",
+        "tones": trace.tones,
+        "phase4": "control",
+        "nodes": trace.nodes,
+        "feature": "iq" if trace.is_complex else "amplitude",
+        "probe_rate": trace.probe_rate,
+    }
+    settings = Settings(**given | for_rooms(chosen))
+    heard = [all(_has(trace, name) for name in ends_of(link)) for link in settings.topology.links]
+    if not chosen.get("links") and settings.rule.pools:
+        # Links are counted from h12 on, and one before the last that was measured is just empty.
+        last = max((number for number, is_heard in enumerate(heard, 1) if is_heard), default=0)
+        return settings.replace(links=max(last, settings.topology.peer_count)).for_run(trace.blocks)
+    if missing := [name for link in settings.links_in_use for name in ends_of(link) if not _has(trace, name)]:
+        who = (
+            f"{settings.links} links need" if chosen.get("links") else f"the {settings.profile} profile needs"
+        )
+        raise InputError(f"{who} readings of {' and '.join(missing)}, and the trace has none")
     # The paper's chain has one feature for both links, which node 1 chooses from its own readings.
     if "feature" not in chosen and settings.conditioning == "fitted" and not settings.rule.pools:
-        own = trace.readings[NEEDED[0]][: settings.epoch_blocks]
+        own = trace.readings[NODE_COLUMNS[0]][: settings.epoch_blocks]
         settings = settings.replace(feature="amplitude") if has_arbitrary_phase(own) else settings
-    columns = [column_of(link, node) for link in settings.links_in_use for node in link]
-    if missing := [name for name in columns if not _has(trace, name)]:
-        if chosen.get("links"):
-            raise InputError(
-                f"{settings.links} links need readings of {' and '.join(missing)}, and the trace has none"
-            )
-        settings = settings.replace(links=settings.topology.peer_count)
     return settings.for_run(trace.blocks)
 
 
@@ -60,6 +72,11 @@ def replay_trace(
 ) -> Run:
     """Each node gets its own columns only. The eavesdropper's go to the source estimate."""
     readings, remarks = as_amplitudes(trace, settings.min_fading_db)
+    remarks = [*trace.remarks, *remarks]
+    if trace.probe_rate and settings.probe_rate == trace.probe_rate:
+        remarks.append(
+            f"the times give {trace.probe_rate:.4g} blocks a second. --probe-rate sets another rate"
+        )
     trace = Trace(readings)
     overheard = [trace.readings[name] for name in EAVESDROPPER_COLUMNS if _has(trace, name)]
     group = Group(
@@ -155,12 +172,25 @@ def _recorded_epochs(recorded: Recorded, length: int) -> Iterator[Stretch]:
             number += length
 
 
+def are_recorded(paths: Sequence[str | Path]) -> bool:
+    """Whether the files are nodes' recordings or exports, and no trace. An export may have any name."""
+    for path in map(Path, paths):
+        if path.name.endswith((META, DATA, SUFFIX)):
+            return True
+        with suppress(OSError):
+            if len(paths) > 1 and path.is_file():
+                with path.open("rb") as file:
+                    if file.read(2) == b'{"':
+                        return True
+    return False
+
+
 def replay(trace: Trace | str | Path | list[str | Path], *, seed: int | None = None, **settings: Any) -> Run:
-    """Run the protocol on a trace, or on a list of the nodes' recordings or exports.
+    """Run the protocol on a trace, on a list of its ends' files, or on the nodes' recordings or exports.
 
     `settings` are those of `Settings` that the files do not fix.
     """
-    if isinstance(trace, list | tuple):
+    if isinstance(trace, list | tuple) and are_recorded(trace):
         recorded = read_recorded(trace)
         return replay_recorded(recorded, settings_for_recorded(recorded, **settings), some_seed(seed))
     if fixed := {"tones", "phase4", "radio"}.intersection(settings):

@@ -1,54 +1,62 @@
 """From a file's columns to checked (blocks, tones) arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...core.arrays import Array, Indices, Mask
-from .names import VERSION_NAME
-from .trace import NEEDED, NODE_COLUMNS, READINGS, Trace, TraceError, check_readings, check_version
-
-Place = Callable[[int], str]
-"""Words for where a row stands in its file."""
+from .trace import (
+    NODE_COLUMNS,
+    OTHER_END,
+    READINGS,
+    STAR,
+    Place,
+    TraceError,
+    check_readings,
+    ends_of,
+    links_in,
+    node_count,
+)
 
 # Gaps become lost rows, so bounding them keeps memory in step with the file.
 _MOST_CELLS_PER_ROW = 20
 _CELLS_ALWAYS_ALLOWED = 200_000
+_FEWEST_EQUAL, _FEWEST_RANKED, _MOST_COMPARED = 8, 256, 100_000
 
 
-def build_trace(columns: dict[str, Array], place: Place) -> Trace:
-    """Lay out the columns, which are keyed by role and are used up.
+def lay_out(
+    readings: dict[str, Array], block: Array | None, tone: Array | None, place: Place
+) -> dict[str, Array]:
+    """As (blocks, tones) arrays. `readings` is used up.
 
     Readings of shape (rows,) are a table, with a block and a tone for each row. With (rows, tones),
     `block` numbers the rows and `tone` labels the columns.
     """
-    for version in np.unique(columns.pop(VERSION_NAME, np.ones(1)).real)[::-1]:
-        check_version(float(version))
-    block, tone = columns.pop("block", None), columns.pop("tone", None)
-    _check_shapes(columns)
-    _check_finite(columns, place)
-    readings = _of_one_kind(_joined_parts(columns))
-    shape = readings[NEEDED[0]].shape
+    check_shapes(readings)
+    shape = next(iter(readings.values())).shape
     if tone is not None and tone.size == 1 and len(shape) == 1:
         tone = None  # the label of the only tone
     if len(shape) == 2 and (tone is None or tone.size == shape[1]):
         tone_order = _tone_order(tone)
-        row_block, row_tone = _row_cells(_labels("block", block, shape[0], place), None, shape, place)
+        row_block, row_tone = _row_cells(checked_labels("block", block, shape[0], place), None, shape, place)
         readings = {name: values[:, tone_order] for name, values in readings.items()}
     elif len(shape) == 2:
         raise TraceError(f"tone must hold one label for each of the {shape[1]} tones")
     else:
-        block, tone = _labels("block", block, shape[0], place), _labels("tone", tone, shape[0], place)
+        block, tone = (
+            checked_labels("block", block, shape[0], place),
+            checked_labels("tone", tone, shape[0], place),
+        )
         row_block, row_tone = _row_cells(block, tone, shape, place)
     size = (int(row_block.max()) + 1, int(row_tone.max()) + 1, *shape[1:])
     for name, values in readings.items():
-        grid = np.full(size, _lost_value(values))
+        grid = np.full(size, lost_like(values))
         grid[row_block, row_tone] = values
         readings[name] = grid.reshape(size[0], -1)
-    return Trace(readings)
+    return readings
 
 
-def _lost_value(like: Array) -> float | complex:
+def lost_like(like: Array) -> float | complex:
     """NaN in both parts, or the imaginary part of a lost reading would pass for a sample of zero."""
     return complex(np.nan, np.nan) if np.iscomplexobj(like) else np.nan
 
@@ -58,7 +66,7 @@ def _first(mask: Mask) -> int:
     return int(mask.reshape(len(mask), -1).any(axis=1).argmax())
 
 
-def _check_shapes(columns: Mapping[str, Array]) -> None:
+def check_shapes(columns: Mapping[str, Array]) -> None:
     first, reference = next(iter(columns.items()))
     for name, values in columns.items():
         if values.ndim not in (1, 2):
@@ -69,43 +77,31 @@ def _check_shapes(columns: Mapping[str, Array]) -> None:
         raise TraceError("it names its columns, but holds no readings")
 
 
-def _check_finite(columns: Mapping[str, Array], place: Place) -> None:
-    for name, values in columns.items():
-        if (infinite := np.isinf(values)).any():
-            raise TraceError(
-                f"{name} is infinite. Write NaN, or leave the cell empty, for a lost reading.",
-                place(_first(infinite)),
-            )
+def check_finite(name: str, values: Array, place: Place) -> None:
+    if (infinite := np.isinf(np.atleast_1d(values))).any():
+        raise TraceError(
+            f"{name} is infinite. Write NaN, or leave the cell empty, for a lost reading, "
+            f"or give --lost-value={np.atleast_1d(values)[infinite][0].real:g}.",
+            place(_first(infinite)),
+        )
 
 
-def _joined_parts(columns: dict[str, Array]) -> dict[str, Array]:
-    readings = {}
-    for name in READINGS:
-        if name in columns:
-            readings[name] = columns.pop(name)
-        elif f"{name}_re" in columns:
-            real, imaginary = columns.pop(f"{name}_re"), columns.pop(f"{name}_im")
-            if np.iscomplexobj(real) or np.iscomplexobj(imaginary):
-                raise TraceError(f"the real and imaginary parts of {name} must each be real numbers")
-            readings[name] = real + 1j * imaginary
-    return readings
-
-
-def _of_one_kind(readings: dict[str, Array]) -> dict[str, Array]:
+def of_one_kind(readings: dict[str, Array]) -> dict[str, Array]:
     """Refuse a mixture of real and complex. A column with every reading lost is of either kind."""
-    is_complex = np.iscomplexobj(readings[NEEDED[0]])
+    readings = {name: readings[name] for name in READINGS if name in readings}
+    heard = [name for name, values in readings.items() if not np.isnan(values).all()]
+    _check_every_node_is_heard(readings, heard)
+    first = heard[0]
+    is_complex = np.iscomplexobj(readings[first])
     for name, values in readings.items():
-        lost = np.isnan(values)
-        if lost.all():
-            if name in NEEDED:
-                raise TraceError(f"every reading of {name} is lost (empty or NaN)")
-            readings[name] = np.full(values.shape, _lost_value(readings[NEEDED[0]]))
+        if name not in heard:
+            readings[name] = np.full(values.shape, lost_like(readings[first]))
         elif np.iscomplexobj(values) == is_complex:
-            values[lost] = _lost_value(values)
+            values[np.isnan(values)] = lost_like(values)
         elif name in NODE_COLUMNS:
             kinds = ("real", "complex") if is_complex else ("complex", "real")
             raise TraceError(
-                f"{name} is {kinds[0]}, but {NEEDED[0]} is {kinds[1]}. "
+                f"{name} is {kinds[0]}, but {first} is {kinds[1]}. "
                 "The nodes' readings must be all complex or all real."
             )
         elif not is_complex:
@@ -115,7 +111,52 @@ def _of_one_kind(readings: dict[str, Array]) -> dict[str, Array]:
     return readings
 
 
-def _labels(name: str, labels: Array | None, rows: int, place: Place) -> Array | None:
+def _check_every_node_is_heard(readings: Mapping[str, Array], heard: list[str]) -> None:
+    linked = {node for link in links_in(heard) for node in link}
+    for node in range(1, node_count(readings) + 1):
+        if node in linked:
+            continue
+        if own := [link for link in links_in(readings) if node in link]:
+            silent = next(name for name in ends_of(own[0]) if name not in heard)
+            raise TraceError(f"every reading of {silent} is lost (empty or NaN)")
+        lacking = " and ".join(ends_of((1, max(node, 2))))
+        raise TraceError(
+            f"it lacks {lacking}, or any other link of node {node}. Number the nodes from 1 without a gap, "
+            "or map your names with --column OURS=THEIRS."
+        )
+
+
+def copied_ends(readings: Mapping[str, Array]) -> list[str]:
+    """Refuse a link whose ends are the same data. A file with the paper's star gets a warning instead."""
+    remarks = [
+        f"{name} and {OTHER_END[name]} hold the same data. Two radios never measure without noise, so a key "
+        "from these would be overstated. Give each end's own readings"
+        for name in (ends_of(link)[0] for link in links_in(readings))
+        if _is_copy(readings[name], readings[OTHER_END[name]])
+    ]
+    if remarks and not readings.keys() >= set(STAR):
+        raise TraceError(f"{remarks[0]}.")
+    return remarks
+
+
+def _is_copy(one: Array, other: Array) -> bool:
+    """Equal, or in the same order throughout, as after an offset or a change of unit."""
+    both = np.isfinite(one) & np.isfinite(other)
+    one, other = one[both][:_MOST_COMPARED], other[both][:_MOST_COMPARED]
+    if len(one) < _FEWEST_EQUAL or (one == one[0]).all():
+        return False
+    if len(one) < _FEWEST_RANKED:
+        return bool((one == other).all())
+    if np.iscomplexobj(one):
+        one, other = np.abs(one), np.abs(other)
+    # Sorted by one end, with ties by the other, a rounded or rescaled copy never steps back.
+    steps = np.diff(other[np.lexsort((other, one))])
+    return bool((steps >= -1e-6 * np.ptp(other)).all() and np.count_nonzero(steps) > 2) or bool(
+        (one == other).all()
+    )
+
+
+def checked_labels(name: str, labels: Array | None, rows: int, place: Place) -> Array | None:
     if labels is None:
         return None
     if labels.shape != (rows,):
@@ -125,9 +166,9 @@ def _labels(name: str, labels: Array | None, rows: int, place: Place) -> Array |
     if (imaginary := labels.imag != 0).any():
         raise TraceError(f"{name} is a complex number", place(_first(imaginary)))
     labels = labels.real
-    if name == "block" and (odd := (labels != np.rint(labels)) | (np.abs(labels) > 2**53)).any():
+    if name != "tone" and (odd := (labels != np.rint(labels)) | (np.abs(labels) > 2**53)).any():
         raise TraceError(
-            f"block is {labels[odd][0]:.16g}, but blocks are counted in whole numbers, up to 2^53",
+            f"{name} is {labels[odd][0]:.16g}, but blocks are counted in whole numbers, up to 2^53",
             place(_first(odd)),
         )
     return labels

@@ -8,13 +8,14 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
 
 from ...core.arrays import Array
-from .names import Names
+from .sheets import Variable
 from .trace import TraceError, check_bytes, check_readings
 
 _HEADER_BYTES = 128
@@ -24,6 +25,8 @@ _STRUCT_CLASS, _OBJECT_CLASS, _NUMERIC_CLASSES = 2, 17, range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _DEEPEST_STRUCT = 4
 _MOST_VARIABLES = 10_000
+_DAMAGE = (KeyError, ValueError, struct.error, zlib.error)
+_DAMAGED = "the MATLAB file is damaged or cut short"
 
 _Element = tuple[int, memoryview]
 
@@ -35,10 +38,10 @@ class _Variable:
     shape: tuple[int, ...] = ()
     parts: tuple[_Element, ...] = ()
     """The real and perhaps the imaginary part. Empty unless it is a numeric array."""
+    within: str = ""
 
 
-def read_mat(file: BinaryIO, names: Names) -> dict[str, Array]:
-    """The arrays by role. MATLAB has no one-dimensional arrays, so a row or a column is taken as one."""
+def mat_variables(file: BinaryIO) -> list[Variable]:
     header = file.read(_HEADER_BYTES)
     if header.startswith(b"MATLAB 7.3"):
         raise TraceError("it is a MATLAB 7.3 (HDF5) file. Save it again with save(..., '-v7').")
@@ -49,18 +52,20 @@ def read_mat(file: BinaryIO, names: Names) -> dict[str, Array]:
             for variable in _variables(body, order):
                 variables.append(variable)
                 _check_count(len(variables))
-        if names.count_needed([variable.name for variable in variables]) == 0 and any(
-            variable.flags & 0xFF == _OBJECT_CLASS for variable in variables
-        ):
-            raise TraceError(
-                "it holds a MATLAB table or object. Use writetable, or save the columns as numeric arrays."
-            )
-        positions = names.locate([variable.name for variable in variables])
-        return {role: _values(variables[position], order, role) for role, position in positions.items()}
     except TraceError:
         raise
-    except (KeyError, ValueError, struct.error, zlib.error):
-        raise TraceError("the MATLAB file is damaged or cut short") from None
+    except _DAMAGE:
+        raise TraceError(_DAMAGED) from None
+    structs = {name for each in variables for name in each.within.split(".")}
+    return [
+        Variable(
+            each.name,
+            partial(_values, each, order),
+            within=each.within,
+            is_struct=each.flags & 0xFF == _STRUCT_CLASS and each.name in structs,
+        )
+        for each in variables
+    ]
 
 
 def _check_count(variables: int) -> None:
@@ -137,21 +142,30 @@ def _variables(body: memoryview, order: str, field: str = "", depth: int = 0) ->
         for start in range(0, len(titles), max(width, 1)):
             title = _text(titles[start : start + width])
             if math.prod(shape) == 1:
-                yield from _variables(_next(elements)[1], order, title, depth + 1)
+                for each in _variables(_next(elements)[1], order, title, depth + 1):
+                    yield replace(each, within=f"{name}.{each.within}".rstrip("."))
             else:
                 yield _Variable(title)
 
 
 def _values(variable: _Variable, order: str, role: str) -> Array:
+    """MATLAB has no one-dimensional arrays, so a row or a column is taken as one."""
+    if variable.flags & 0xFF == _OBJECT_CLASS:
+        raise TraceError(
+            f"{role} is a MATLAB table or object. Use writetable, or save the columns as numeric arrays."
+        )
     if not variable.parts:
         raise TraceError(
             f"{role} is not a full numeric array. Cells, text, sparse and struct arrays are not read."
         )
     check_readings(math.prod(variable.shape), f"{role}, of shape {variable.shape},")
-    real, *imaginary = (
-        np.frombuffer(data, order + _NUMBER_TYPES[kind]).reshape(variable.shape, order="F")
-        for kind, data in variable.parts
-    )
+    try:
+        real, *imaginary = (
+            np.frombuffer(data, order + _NUMBER_TYPES[kind]).reshape(variable.shape, order="F")
+            for kind, data in variable.parts
+        )
+    except _DAMAGE:
+        raise TraceError(_DAMAGED) from None
     values = real.astype(np.complex128 if imaginary else np.float64)
     if imaginary:
         values.imag = imaginary[0]

@@ -1,4 +1,4 @@
-"""What a trace's numbers stand for, where its file does not say: their unit, and the marker of a lost reading."""
+"""What a trace's numbers stand for, where its file does not say: their unit, and what marks a loss."""
 
 import math
 from collections import Counter
@@ -11,24 +11,32 @@ from ...core.preprocessing.cleaning import DB_PER_NEPER, fading_db, mean_of
 from .trace import NODE_COLUMNS, Trace
 
 UNITS = ("db", "linear")
-_MARKERS = (0, 127, -127, -128, 255, -999, 999, -9999, 9999)
+_MARKERS = (0, 127, -127, -128, 255, -999, 999, -9999, 9999, 32767, -32768, 65535)
 _DEEP_FADING = 0.25
 """Of positive readings' deviation over their mean. Values in dB that swing so far would cross zero."""
 
 
 def as_amplitudes(trace: Trace, least_db: float) -> tuple[dict[str, Array], list[str]]:
     """The readings as complex values or linear amplitudes with NaN where lost, and what was inferred."""
-    readings, marked = {}, Counter[float]()
+    readings, marked, doubted = {}, Counter[float](), Counter[float]()
     for name, values in trace.readings.items():
         for marker in _likely_markers(values) if trace.lost_value is None else [trace.lost_value]:
             marked[marker] += int((lost := values == marker).sum())
             values = np.where(lost, np.nan, values)
+        doubted.update(_extreme_markers(values))
         readings[name] = values
-    remarks = [
-        f"{count:,} readings of exactly {marker:g} were taken as lost. --lost-value names another marker, or nan for none"
-        for marker, count in marked.items()
-        if trace.lost_value is None
-    ]
+    remarks = []
+    if trace.lost_value is None:
+        remarks += [
+            f"{count:,} readings of exactly {marker:g} were taken as lost. "
+            "--lost-value names another marker, or nan for none"
+            for marker, count in marked.items()
+        ]
+        remarks += [
+            f"{count:,} readings of exactly {marker:g} were taken as levels. "
+            f"If they mark lost readings, give --lost-value {marker:g}"
+            for marker, count in doubted.items()
+        ]
     unit = trace.unit or _unit_of([each for name, each in readings.items() if name in NODE_COLUMNS], least_db)
     for name, values in readings.items():
         present = values[np.isfinite(values)]
@@ -58,6 +66,18 @@ def _likely_markers(values: Array) -> list[float]:
         if apart or count > 3 * counts[nearest].max() + 8 or len(distinct) > 0.99 * len(rest) > 64:
             found.append(marker)
     return found
+
+
+def _extreme_markers(values: Array) -> dict[float, int]:
+    """How often each usual marker occurs, where it is the column's lowest or highest value."""
+    present = values[np.isfinite(values)]
+    if not present.size or np.iscomplexobj(values):
+        return {}
+    return {
+        float(each): int((present == each).sum())
+        for each in (present.min(), present.max())
+        if each in _MARKERS
+    }
 
 
 def _step(distinct: Array) -> float:

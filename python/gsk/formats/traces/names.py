@@ -6,13 +6,18 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from ...core.errors import InputError
-from .trace import EAVESDROPPER_COLUMNS, NEEDED, READINGS, TraceError, quoted
+from ...core.topology import MOST_NODES, USUAL
+from .trace import EAVESDROPPER_COLUMNS, READINGS, STAR, TraceError, quoted
 
 VERSION_NAME = "trace_version"
-_LABELS = ("block", "tone")
-_PARTS = {"_re": ("re", "real", "i"), "_im": ("im", "imag", "imaginary", "q")}
+BLOCK, TONE, SEQUENCE, TIME = LABELS = ("block", "tone", "sequence", "time")
+NONE = "none"
+"""As the column of a label: infer none."""
+RANGE = ".."
+"""Between the first and the last of several columns that make one reading."""
+PARTS = {"_re": ("re", "real", "i"), "_im": ("im", "imag", "imaginary", "q")}
 _UNITS = frozenset({"db", "dbm", "dbfs", "dbw", "mw", "lin", "linear"})
-_CAMEL_HUMP = re.compile("(?<=[a-z])(?=[A-Z])")
+CAMEL_HUMP = re.compile("(?<=[a-z])(?=[A-Z])")
 _EAVESDROPPER_WORD = re.compile(r"h?eve\d*|(eave?s?|eves?)drop.*|listener\d*")
 _EAVESDROPPER_SHAPE = re.compile(r"h[\dl]+e|he\d|h[\dl]*e?ate")
 
@@ -36,39 +41,46 @@ def _spellings(ours: str, theirs: str) -> dict[str, str]:
     stem = _plain(theirs)
     roles = {stem: ours}
     if ours in READINGS:
-        for part, tags in _PARTS.items():
+        for part, tags in PARTS.items():
             roles |= {name: ours + part for tag in tags for name in (stem + tag, tag + stem)}
     return roles if stem else {}
+
+
+_USUAL = {name: role for ours in (*LABELS, *READINGS) for name, role in _spellings(ours, ours).items()}
+
+
+def role_named(ours: str) -> str:
+    """The role that stands before the = of --column."""
+    if (role := _USUAL.get(_plain(ours))) is None:
+        raise InputError(
+            f"--column {quoted(ours)}: the name before = must be one of {', '.join(LABELS)}, hIJ_at_I, "
+            f"hIJ_at_J and hIe_at_e, for nodes I < J up to {MOST_NODES}. "
+            "A reading's name may end in _re or _im"
+        )
+    return role
 
 
 class Names:
     """Gives a file's columns their roles: a name of ours, or one with `_re` or `_im` after it."""
 
     def __init__(self, columns: Mapping[str, str]) -> None:
-        usual: dict[str, str] = {}
-        for name in (*_LABELS, *READINGS):
-            usual |= _spellings(name, name)
-        self._mapped: dict[str, str] = {}
+        self.mapped: dict[str, str] = {}
         for ours, theirs in columns.items():
-            role = usual.get(_plain(ours))
-            if role is None:
-                raise InputError(
-                    f"--column {quoted(ours)}: the name before = must be one of "
-                    f"{', '.join(_LABELS + READINGS)}, or a reading's name with _re or _im after it"
-                )
-            if role in self._mapped or theirs.strip() in self._mapped.values():
+            role = role_named(ours)
+            if role in self.mapped or (theirs.strip() in self.mapped.values() and theirs != NONE):
                 raise InputError(f"--column names {role} or {quoted(theirs)} twice")
-            self._mapped[role] = theirs.strip()
-        replaced = {_whole(role) for role in self._mapped}
+            self.mapped[role] = theirs.strip()
+        # A column that is merely called time or sequence has to show that it is one.
+        replaced = {SEQUENCE, TIME, *map(whole, self.mapped)}
         self._roles = {
             name: role
-            for name, role in usual.items()
-            if role not in self._mapped and _whole(role) not in self._mapped and role not in replaced
+            for name, role in _USUAL.items()
+            if role not in self.mapped and whole(role) not in self.mapped and role not in replaced
         }
         self._roles[_plain(VERSION_NAME)] = VERSION_NAME
-        for role, theirs in self._mapped.items():
-            self._roles |= _spellings(role, theirs)
-        self._exact = {theirs: role for role, theirs in self._mapped.items()}
+        for role, theirs in self.mapped.items():
+            self._roles |= {} if RANGE in theirs else _spellings(role, theirs)
+        self._exact = {theirs: role for role, theirs in self.mapped.items()}
 
     def _assign(self, header: Sequence[str]) -> list[str | None]:
         # A mapped name that is there to the letter wins over those that merely resemble it.
@@ -76,52 +88,35 @@ class Names:
         claimed = set(exact)
         loose = [self._roles.get(_plain(name)) for name in header]
         return [
-            first or (second if second and claimed.isdisjoint((second, _whole(second))) else None)
+            first or (second if second and claimed.isdisjoint((second, whole(second))) else None)
             for first, second in zip(exact, loose, strict=True)
         ]
 
-    def count_needed(self, header: Sequence[str]) -> int:
-        return len({_whole(role) for role in self._assign(header) if role} & set(NEEDED))
+    def has_star(self, header: Sequence[str]) -> bool:
+        return {whole(role) for role in self._assign(header) if role} >= set(STAR)
 
     def locate(self, header: Sequence[str], place: str = "") -> dict[str, int]:
-        """Each role's position in the header, once it is known to be complete and unambiguous."""
+        """The position in the header of each role that it has."""
         found: dict[str, int] = {}
-        unused = []
         for position, role in enumerate(self._assign(header)):
-            if role is None:
-                unused.append(header[position].strip())
-            elif found.setdefault(role, position) != position:
+            if role and found.setdefault(role, position) != position:
                 raise TraceError(
                     f"both {quoted(header[found[role]])} and {quoted(header[position])} stand for {role}. "
                     "Rename or remove one.",
                     place,
                 )
-        if problem := self._absence(found, header) or _broken_pair(found) or _stray_eavesdropper(unused):
+        if problem := _broken_pair(found):
             raise TraceError(problem, place)
         return found
 
-    def _absence(self, found: Mapping[str, int], header: Sequence[str]) -> str | None:
-        present = {*found, *map(_whole, found)}
-        listing = ", ".join(quoted(name.strip()) for name in header[:16]) + (", ..." * (len(header) > 16))
-        for role, theirs in self._mapped.items():
-            if role not in present:
-                cure = "" if theirs.isascii() else " If the file is not Unicode, give its --encoding."
-                return f"--column {role}={theirs} names no column. It has {listing or 'none'}.{cure}"
-        if missing := [name for name in NEEDED if name not in present]:
-            return (
-                f"it lacks {', '.join(missing)}. It has {listing or 'no columns'}. "
-                f"Name yours with --column {missing[0]}=NAME."
-            )
-        return None
 
-
-def _whole(role: str) -> str:
+def whole(role: str) -> str:
     return role.removesuffix("_re").removesuffix("_im")
 
 
 def _broken_pair(found: Mapping[str, int]) -> str | None:
     for name in READINGS:
-        parts = [name + part for part in _PARTS if name + part in found]
+        parts = [name + part for part in PARTS if name + part in found]
         if parts and name in found:
             return f"it gives {name} both whole and as {parts[0]}. Remove one, or choose with --column."
         if len(parts) == 1:
@@ -130,20 +125,12 @@ def _broken_pair(found: Mapping[str, int]) -> str | None:
     return None
 
 
-def _stray_eavesdropper(unused: Sequence[str]) -> str | None:
-    """Ignoring her readings would overstate the secret, so a likely misspelling stops the run."""
-    proper = [_plain(name) for name in EAVESDROPPER_COLUMNS]
-    for name in unused:
-        plain = _plain(name)
-        if (
-            any(map(_EAVESDROPPER_WORD.fullmatch, words(_CAMEL_HUMP.sub(" ", name))))
-            or _EAVESDROPPER_SHAPE.match(plain)
-            or any(spelling in plain or sorted(spelling) == sorted(plain) for spelling in proper)
-            or difflib.get_close_matches(plain[:40], proper, cutoff=0.8)
-        ):
-            return (
-                f"{quoted(name)} looks like an eavesdropper's readings, and ignoring those would overstate "
-                f"the secret. Name it one of {', '.join(EAVESDROPPER_COLUMNS)}, or map it with "
-                "--column h1e_at_e=NAME. If it is something else, rename or remove it."
-            )
-    return None
+def looks_like_eavesdropper(name: str, nodes: int = len(USUAL.nodes)) -> bool:
+    """Ignoring her readings would overstate the secret, so a likely misspelling counts."""
+    proper, plain = [_plain(each) for each in EAVESDROPPER_COLUMNS[:nodes]], _plain(name)
+    return bool(
+        any(map(_EAVESDROPPER_WORD.fullmatch, words(CAMEL_HUMP.sub(" ", name))))
+        or _EAVESDROPPER_SHAPE.match(plain)
+        or any(spelling in plain or sorted(spelling) == sorted(plain) for spelling in proper)
+        or difflib.get_close_matches(plain[:40], proper, cutoff=0.8)
+    )

@@ -1,12 +1,14 @@
-"""Cells of text as real or complex numbers, with one decimal mark throughout a file."""
+"""Cells of text as times, or as real or complex numbers with one decimal mark throughout a file."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
 
 import numpy as np
 
 from ...core.arrays import Array
+from .names import LABELS
 from .trace import TraceError, quoted
 
 _LOST = frozenset({"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
@@ -28,6 +30,54 @@ _THOUSANDS = {
     mark: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?![\d{other}])")
     for mark, other in (".,", ",.")
 }
+_CLOCK = re.compile(
+    r"(?P<day>.{0,32}?)(?<![\d:])(?P<h>\d{1,2}):(?P<m>[0-5]\d):(?P<s>[0-6]\d)(?:[.,:](?P<part>\d+))?"
+    r" ?(?P<half>[ap]m)? ?(?:[a-z]{1,4})? ?(?:(?P<zone>[+-]\d\d):?(?P<zone_m>\d\d)?)?(?: \d{4})?\]?"
+)
+_ISO_DAY = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+DAY = 86_400
+
+
+def is_lost(cell: str) -> bool:
+    return cell.strip().lower() in _LOST
+
+
+def number_in(cell: str) -> float | complex | None:
+    """With either decimal mark: good enough to tell what a column is."""
+    with suppress(ValueError):
+        return float(cell)
+    for reader in _EITHER_MARK[:: 1 if "." in cell else -1]:
+        with suppress(TraceError):
+            return reader.parse_cell(cell, 0, "")
+    return None
+
+
+def seconds_in(cell: str) -> float | None:
+    """A time of day. Its date counts only with the year first, since 01/02 can be read two ways."""
+    if not (clock := _CLOCK.fullmatch(" ".join(cell.lower().split()))):
+        return None
+    hours = int(clock["h"]) % 12 + 12 * (clock["half"] == "pm") if clock["half"] else int(clock["h"])
+    seconds = 3600 * hours + 60 * int(clock["m"]) + float(f"{clock['s']}.{clock['part'] or 0}")
+    if zone := clock["zone"]:
+        seconds -= 3600 * int(zone) + 60 * int(zone[0] + (clock["zone_m"] or "0"))
+    if day := _ISO_DAY.search(clock["day"]):
+        try:
+            seconds += DAY * (date(*map(int, day.groups())) - date(1970, 1, 1)).days
+        except ValueError:
+            return None
+    return seconds
+
+
+def parse_times(cells: Sequence[str], lines: Sequence[int]) -> Array:
+    times = [np.nan if is_lost(cell) else seconds_in(cell) for cell in cells]
+    if None in times:
+        row = times.index(None)
+        raise TraceError(
+            f"the time is {quoted(cells[row])}, which is not like 15:49:57.25 or 2024-03-01T15:49:57. "
+            "Mend it, or give --column time=none.",
+            f"line {lines[row]}",
+        )
+    return np.array(times)
 
 
 class Numerals:
@@ -50,7 +100,7 @@ class Numerals:
             with suppress(ValueError):
                 return _parse_plain(text.replace(",", "."))
         return np.array(
-            [self._parse_cell(cell, line, column) for cell, line in zip(cells, lines, strict=True)]
+            [self.parse_cell(cell, line, column) for cell, line in zip(cells, lines, strict=True)]
         )
 
     def check_unambiguous(self) -> None:
@@ -73,7 +123,7 @@ class Numerals:
         if len(self._first_use) == 2:
             (line, cell), (later_line, later_cell) = sorted(self._first_use.values())
             if not any(character.isdigit() for character in later_cell):
-                self._parse_cell(later_cell, later_line, column)
+                self.parse_cell(later_cell, later_line, column)
             clash = "has both a point and a comma"
             if cell != later_cell:
                 clash = f"and {quoted(cell)} on line {line} disagree on the decimal mark"
@@ -85,10 +135,10 @@ class Numerals:
         if self._could_be_thousands:
             marked = [cell for cell in cells if "." in cell or "," in cell] if self._first_use else []
             self._could_be_thousands = all(map(_LIKE_THOUSANDS.fullmatch, marked))
-            if column not in ("block", "tone") and not self._saw_unmarked:
+            if column not in LABELS and not self._saw_unmarked:
                 self._saw_unmarked = any(cell.strip(" +-").isdigit() for cell in cells)
 
-    def _parse_cell(self, cell: str, line: int, column: str) -> float | complex:
+    def parse_cell(self, cell: str, line: int, column: str) -> float | complex:
         text = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip().lower()
         if text in _LOST:
             return np.nan
@@ -110,6 +160,9 @@ class Numerals:
             return real
         imaginary = float(re.sub(r"^[ij](?!nf)|[ij]$|[ *]", "", match["imaginary"]))
         return complex(real, -imaginary if "-" in match["sign"] else imaginary)
+
+
+_EITHER_MARK = [Numerals(decimal, "") for decimal in _MARKS]
 
 
 def _parse_plain(text: str) -> Array:

@@ -1,21 +1,34 @@
 """A trace in memory, and the limits and the version of the files that hold one."""
 
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.topology import USUAL, Link
+from ...core.topology import MOST_NODES, USUAL, Link, Topology
+
+Place = Callable[[int], str]
+"""Words for where a row stands in its file."""
 
 
 def column_of(link: Link, node: int) -> str:
     return f"h{link[0]}{link[1]}_at_{node}"
 
 
-NEEDED = tuple(column_of(link, node) for link in USUAL.links if USUAL.leader in link for node in link)
-NODE_COLUMNS = tuple(column_of(link, node) for link in USUAL.links for node in link)
-EAVESDROPPER_COLUMNS = tuple(f"h{node}e_at_e" for node in USUAL.nodes)
+def ends_of(link: Link) -> tuple[str, str]:
+    return column_of(link, link[0]), column_of(link, link[1])
+
+
+_WIDEST = Topology.mesh(MOST_NODES)
+PAIR = ends_of(_WIDEST.links[0])
+"""All that two parties measure."""
+STAR = tuple(name for link in USUAL.links if USUAL.leader in link for name in ends_of(link))
+"""What the paper's protocol needs. Nothing is inferred about a file that has these."""
+NODE_COLUMNS = tuple(name for link in _WIDEST.links for name in ends_of(link))
+OTHER_END = {name: other for link in _WIDEST.links for name, other in (ends_of(link), ends_of(link)[::-1])}
+EAVESDROPPER_COLUMNS = tuple(f"h{node}e_at_e" for node in _WIDEST.nodes)
 READINGS = NODE_COLUMNS + EAVESDROPPER_COLUMNS
 
 VERSION = 1
@@ -36,18 +49,39 @@ class Trace:
     unit: str | None = None
     """Of real readings, where the user has stated it."""
     lost_value: float | None = None
+    probe_rate: float = 0.0
+    """Blocks a second by the file's timestamps, or 0."""
+    remarks: tuple[str, ...] = ()
+    """On how the file was read."""
+
+    @property
+    def _first(self) -> Array:
+        return next(self.readings[name] for name in READINGS if name in self.readings)
 
     @property
     def blocks(self) -> int:
-        return self.readings[NEEDED[0]].shape[0]
+        return self._first.shape[0]
 
     @property
     def tones(self) -> int:
-        return self.readings[NEEDED[0]].shape[1]
+        return self._first.shape[1]
 
     @property
     def is_complex(self) -> bool:
-        return bool(np.iscomplexobj(self.readings[NEEDED[0]]))
+        return bool(np.iscomplexobj(self._first))
+
+    @property
+    def nodes(self) -> int:
+        return node_count(self.readings)
+
+
+def links_in(names: Collection[str]) -> list[Link]:
+    """Those with both ends among the names."""
+    return [link for link in _WIDEST.links if all(end in names for end in ends_of(link))]
+
+
+def node_count(names: Collection[str]) -> int:
+    return max((link[1] for link in links_in(names)), default=0)
 
 
 class TraceError(InputError):
@@ -61,6 +95,11 @@ class TraceError(InputError):
 def quoted(text: str) -> str:
     """A file's own text, made short and harmless for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(names: Iterable[str], most: int = 16) -> str:
+    every = list(names)
+    return ", ".join(map(quoted, every[:most])) + ", ..." * (len(every) > most)
 
 
 def check_bytes(size: int, verb: str) -> None:
