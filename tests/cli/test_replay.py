@@ -63,10 +63,12 @@ def test_complex_linear_and_db_traces_with_tones_give_a_key(tmp_path, convert, s
 
 
 @pytest.mark.parametrize("convert", [lambda h: h, np.abs])
-def test_an_eavesdropper_who_reads_a_link_leaves_no_key(tmp_path, convert):
+def test_an_eavesdropper_who_reads_a_link_leaves_it_no_secret(tmp_path, convert):
     channels = independent(1500)
     trace = saved(tmp_path / "t.npz", channels, convert, h3e_at_e=convert(channels[:, 1]))
-    assert "eavesdropper" in gsk.replay(trace, seed=1).reason
+    assert "eavesdropper" in gsk.replay(trace, seed=1, profile="sealed").reason
+    links = gsk.replay(trace, seed=1).report()["links"]
+    assert links["h13"]["secret"] == 0 < links["h12"]["secret"]
 
 
 @pytest.mark.parametrize("value", [0.0, -70.0, 1 + 1j, 1e300])
@@ -80,9 +82,9 @@ def test_a_trace_that_is_probed_too_often_gets_a_spacing_that_works(tmp_path, ca
     trace = saved(
         tmp_path / "t.npz", lfilter(taps / np.linalg.norm(taps), 1, independent(6300), axis=0)[300:]
     )
-    assert run(["replay", str(trace), "--seed", "1"]) == 3
+    assert run(["replay", str(trace), "--profile", "sealed", "--seed", "1"]) == 3
     spacing = capfd.readouterr().err.split("try --spacing ")[1].split()[0]
-    assert run(["replay", str(trace), "--seed", "1", "--spacing", spacing]) == 0
+    assert run(["replay", str(trace), "--profile", "sealed", "--seed", "1", "--spacing", spacing]) == 0
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
+from scipy.signal import lfilter
 
 ROWS = 60
 _rng = np.random.default_rng(0)
@@ -86,6 +87,11 @@ TWO_ENDS = {
     "positions beside": text(
         "Time,id,Latitude,# Sats,note,ED RSSI,GW RSSI", CLOCK, SEQ, E, OTHER, "x" * ROWS, A, B
     ),
+    "names of other things": text("position 1,position 2", A, B),
+    "two words for one thing": text("gateway RSSI,node power", A, B),
+    "a row for each end": text(
+        "seq,alice,bob", SEQ.repeat(2), np.c_[A, A * np.nan].ravel(), np.c_[B * np.nan, B].ravel()
+    ),
     "a constant beside": text("x,y,z", A, [14] * ROWS, B),
 }
 
@@ -106,7 +112,15 @@ def test_the_remark_says_which_column_was_taken_for_what(save):
 
 
 @pytest.mark.parametrize(
-    "header", ["Alice,Bob,Eve", "rssi_a,rssi_b,rssi_e", "hAB,hBA,hAE", "alice,bob,RSSIeve", "x,y,Mallory"]
+    "header",
+    [
+        "Alice,Bob,Eve",
+        "rssi_a,rssi_b,rssi_e",
+        "hAB,hBA,hAE",
+        "alice,bob,RSSIeve",
+        "x,y,Mallory",
+        "x,y,eve_pos1",
+    ],
 )
 def test_eves_column_is_never_an_end_and_never_dropped(save, header):
     names = header.split(",")
@@ -138,6 +152,7 @@ def test_eve_may_have_a_column_for_each_end(save):
         (text("alice,bob,eve", A, B, ["weak"] * ROWS), "'eve' looks like an eavesdropper.*holds text"),
         (text("alice,bob", A, B) + "x,-70\n", "line 62: 'alice' .* is 'x', which is not a number"),
         ("alice,bob\nx,-70\n" + text("", A, B), "line 2: 'alice' .* is 'x'"),
+        ("#DIV/0!,-70\n" + text("", A, B), "line 1: '1' .* is '#DIV/0!'"),
         (text("alice,bob", A, B) + "-70\n", "line 62: the row has 1 cell"),
         (text("alice,bob,eve", A, B), "line 2: the row has 2 cells"),
         (text("", A, B) + "-70,inf\n", "line 61: h12_at_2 is infinite"),
@@ -155,6 +170,19 @@ def test_eve_may_have_a_column_for_each_end(save):
 def test_what_is_no_pair_of_ends_is_refused_with_the_cause(save, content, cause):
     with pytest.raises(InputError, match=rf"trace\.csv.*{cause}"):
         read_trace(save(content))
+
+
+@given(
+    st.integers(0, 999),
+    st.sampled_from([0, 0.99, 0.9999]),
+    st.sampled_from([(1, -80), (1, 90), (5000, 50000)]),
+    st.sampled_from([80, 400]),
+)
+def test_rounded_readings_are_never_taken_for_a_counter(save, seed, memory, scale, rows):
+    rng = np.random.default_rng(seed)
+    fading = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=rows))
+    ends = np.round(scale[0] * (fading + rng.normal(0, 0.3, (2, rows))) + scale[1])
+    assert_ends(read_trace(save(text("", *ends))), *ends)
 
 
 def test_a_sequence_column_cannot_be_mapped_to_an_end(save):
@@ -219,6 +247,10 @@ CSI = {
     "a file an end": {"one.npy": CSI_A, "two.mat": {"csi": CSI_B, "rssi": E}},
     "text an end": {"one.csv": text("", *CSI_A.T), "two.csv": text(f"seq,{numbered('sc{}')}", SEQ, *CSI_B.T)},
     "wide": {"t.csv": text(f"{numbered('Alice{}')},{numbered('Bob{}')}", *CSI_A.T, *CSI_B.T)},
+    "wide, in any order": {
+        "one.csv": text(",".join(f"sc{k}" for k in range(30)[::-1]), *CSI_A.T[::-1]),
+        "two.npy": CSI_B,
+    },
     "wide in parts": {
         "t.csv": text(
             f"{numbered('a{0}_re,a{0}_im')},{numbered('b{0}_re,b{0}_im')}", *in_parts(CSI_A), *in_parts(CSI_B)

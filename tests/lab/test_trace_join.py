@@ -217,3 +217,17 @@ def test_files_that_are_no_two_ends_of_one_run_are_refused(log):
     ):
         with pytest.raises(InputError, match=cause):
             read_trace(paths, columns=options)
+
+
+def test_a_log_whose_labels_or_first_reading_cannot_be_read_is_not_joined_by_row(log, tmp_path):
+    one, other = ends()
+    mate, path = log("mate.csv", "seq,rssi", NUMBERS + 900, other), tmp_path / "own.csv"
+    for header, row, cause in (
+        ("time,rssi\n", "{} ticks,{}", "'time' holds text.*--column time=none"),
+        ("rssi\n#DIV/0!\n", "{1}", "line 2: .*'#DIV/0!'"),
+        ("seq\trssi\n", "{:,}\t{:.0f}", "line 102: .*--decimal point"),
+    ):
+        path.write_text(header + "\n".join(map(row.format, NUMBERS + 900, one)))
+        with pytest.raises(InputError, match=cause):
+            read_trace([path, mate])
+    assert_array_equal(table(read_trace([path, mate], decimal="point")), [np.round(one), other])

@@ -23,17 +23,18 @@ def direction(values: Array) -> int:
     """1 if they mostly rise, -1 if they mostly fall, and otherwise 0."""
     steps = _steps(values)
     for sign in (1, -1) if len(steps) else ():
-        if np.mean(sign * steps > 0) >= _MOSTLY or np.mean(sign * steps == 1) > 0.5:
+        # In a few rows, one wrap is a large share of the steps.
+        if np.mean(sign * steps > 0) >= _MOSTLY or (
+            len(steps) < FEWEST_STEPS and np.mean(sign * steps == 1) > 0.5
+        ):
             return sign
     return 0
 
 
 def is_shuffled_count(values: Array) -> bool:
     """All different, and evenly spaced once they are sorted."""
-    present = np.unique(values[np.isfinite(values)].real)
-    return len(present) > max(0.9 * len(values), 2) and _is_regular(
-        np.diff(present) / np.diff(present).min(), 0.01
-    )
+    steps = np.diff(np.unique(values[np.isfinite(values)].real))
+    return len(steps) + 1 > max(0.9 * len(values), 2) and bool(np.mean(steps < 1.01 * steps.min()) > 0.7)
 
 
 def is_counter(values: Array) -> bool:
@@ -43,7 +44,12 @@ def is_counter(values: Array) -> bool:
     steps = _steps(values)
     if len(steps) < FEWEST_STEPS:
         return len(steps) > 1 and bool((steps > 0).all() and np.nanmin(values.real) >= 0)
-    return direction(values) != 0 or (len(steps) > 4 * FEWEST_STEPS and is_shuffled_count(values))
+    if not (sign := direction(values)):
+        return len(steps) > 4 * FEWEST_STEPS and is_shuffled_count(values)
+    # A rounded level that drifts also steps mostly one way, but it dwells, and its steps back are small.
+    dwells = len(steps) < np.isfinite(values).sum() / 2
+    small_steps_back = (sign * steps < 0) & (np.abs(steps) <= 2 * np.median(np.abs(steps)))
+    return not (dwells and (np.nanmedian(values.real) < 0 or small_steps_back.mean() > 0.02))
 
 
 def counts_packets(values: Array) -> bool:
@@ -123,7 +129,8 @@ def continued(times: Array) -> Floats:
     for modulus in (2.0 ** math.ceil(math.log2(max(np.nanmax(times), 1))), DAY):
         mended = np.where((steps + modulus > 0) & (steps + modulus < 1000 * usual), steps + modulus, mended)
     carried = times[known] + np.append(0, np.cumsum(np.where(back, mended - steps, 0)))
-    return np.interp(np.arange(len(times)), known, carried)
+    rows = np.arange(len(times))
+    return np.interp(rows, known, carried) + usual * (rows - np.clip(rows, known[0], known[-1]))
 
 
 def spread(times: Floats) -> Floats:
@@ -140,14 +147,11 @@ def spread(times: Floats) -> Floats:
 def blocks_by_clock(times: Floats) -> Indices:
     """Where probing is regular, a probe that the rising times skip is a lost block."""
     steps = np.diff(times)
-    if len(steps) and np.median(steps) > 0 and _is_regular(steps := steps / np.median(steps), 0.3):
+    steps = steps / np.median(steps) if len(steps) and np.median(steps) > 0 else np.zeros(1)
+    if np.mean((np.abs(steps - np.rint(steps)) < 0.3) & (steps > 0.5)) > 0.9:
         # A pause is not filled: it would outweigh the readings.
         for longest in (np.inf, FEWEST_STEPS):
             blocks = np.append(0, np.cumsum(np.clip(np.rint(steps), 1, longest)))
             if blocks[-1] < 2 * len(times) + FEWEST_STEPS:
                 return blocks.astype(np.int64)
     return np.arange(len(times))
-
-
-def _is_regular(steps: Floats, tolerance: float) -> bool:
-    return bool(np.mean((np.abs(steps - np.rint(steps)) < tolerance) & (steps > 0.5) & (steps < 1e4)) > 0.9)

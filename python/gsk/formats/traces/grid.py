@@ -168,7 +168,8 @@ def checked_labels(name: str, labels: Array | None, rows: int, place: Place) -> 
     labels = labels.real
     if name != "tone" and (odd := (labels != np.rint(labels)) | (np.abs(labels) > 2**53)).any():
         raise TraceError(
-            f"{name} is {labels[odd][0]:.16g}, but blocks are counted in whole numbers, up to 2^53",
+            f"{name} is {labels[odd][0]:.16g}, but blocks are counted in whole numbers, up to 2^53. "
+            "If a mark groups thousands, give the other as --decimal point or --decimal comma.",
             place(_first(odd)),
         )
     return labels

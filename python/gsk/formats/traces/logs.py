@@ -1,7 +1,7 @@
 """One radio's log, or one table of several: its rows put in order as blocks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -119,17 +119,15 @@ def sequence_of(log: Log) -> tuple[Indices, Array] | None:
     count = len(next(iter(log.readings.values())))
     if role == BLOCK or numbers.shape != (count,):
         checked_labels(role, numbers, count, log.place)
-    rows = np.flatnonzero(np.isfinite(numbers) | _heard(log.readings))
+    rows = np.flatnonzero(np.isfinite(numbers) | _heard(log.readings.values()))
     if not len(rows):
         raise TraceError("it names its columns, but holds no readings")
     checked_labels(role, numbers[rows], len(rows), lambda row: log.place(int(rows[row])))
     return rows, numbers[rows].real
 
 
-def _heard(readings: Mapping[str, Array]) -> Array:
-    return np.any(
-        [np.isfinite(each).reshape(len(each), -1).any(axis=1) for each in readings.values()], axis=0
-    )
+def _heard(readings: Iterable[Array]) -> Array:
+    return np.any([np.isfinite(each).reshape(len(each), -1).any(axis=1) for each in readings], axis=0)
 
 
 def track_of(log: Log, modulus: int) -> Track:
@@ -157,14 +155,17 @@ def track_of(log: Log, modulus: int) -> Track:
             numbers = numbers // stride_of(numbers)
     else:
         assert time is not None
-        rows, numbers = _by_clock(time, _heard(log.readings), by_row)
-    kept = (
+        rows, numbers = _by_clock(time, _heard(log.readings.values()), by_row)
+    keys = (
         np.arange(len(rows))
         if BLOCK in log.labels
-        else _without_repeats(numbers, None if by_row is None else by_row[rows])
+        else numbers
+        if by_row is None
+        else numbers + 1j * by_row[rows]
     )
+    _, kept, group = np.unique(keys, return_index=True, return_inverse=True)
+    readings = {role: _first_heard(log.readings.pop(role)[rows], kept, group) for role in list(log.readings)}
     repeats, rows, numbers = len(rows) - len(kept), rows[kept], numbers[kept]
-    readings = {role: log.readings.pop(role)[rows] for role in list(log.readings)}
     readings = lay_out(
         readings, numbers, tone if by_row is None else by_row[rows], lambda row: log.place(int(rows[row]))
     )
@@ -175,7 +176,9 @@ def track_of(log: Log, modulus: int) -> Track:
         if time is None or np.isnan(time[rows[first]]).all()
         else spread(np.maximum.accumulate(continued(time[rows[first]])))
     )
-    remarks = [f"{repeats:,} rows repeat an earlier sequence number and were left out"] * bool(repeats)
+    remarks = [f"{repeats:,} rows repeat a sequence number. The first reading of each was kept"] * bool(
+        repeats
+    )
     if gaps := int(blocks[-1]) + 1 - len(blocks):
         remarks.append(
             f"{gaps:,} blocks that its {'sequence numbers' if numbered else 'times'} skip are lost"
@@ -217,7 +220,11 @@ def _by_clock(time: Floats, heard: Array, tone: Array | None) -> tuple[Indices, 
     return rows[order], blocks_by_clock(spread(times[order]))
 
 
-def _without_repeats(numbers: Array, tone: Array | None) -> Indices:
-    """The first row of each number and tone."""
-    keys = numbers if tone is None else numbers + 1j * tone
-    return np.sort(np.unique(keys, return_index=True)[1])
+def _first_heard(values: Array, first: Indices, group: Indices) -> Array:
+    """One row for each group. A repeat counts only where the rows before it have no reading."""
+    merged = values[first]
+    if len(first) < len(values):
+        heard = np.flatnonzero(_heard([values]))
+        groups, earliest = np.unique(group[heard], return_index=True)
+        merged[groups] = values[heard[earliest]]
+    return merged

@@ -42,13 +42,14 @@ def is_lost(cell: str) -> bool:
     return cell.strip().lower() in _LOST
 
 
-def number_in(cell: str) -> float | complex | None:
-    """With either decimal mark: good enough to tell what a column is."""
+def number_in(cell: str, decimal: str | None = None) -> float | complex | None:
+    """With either decimal mark, unless one is given: good enough to tell what a column is."""
     with suppress(ValueError):
-        return float(cell)
-    for reader in _EITHER_MARK[:: 1 if "." in cell else -1]:
+        if decimal != "comma":
+            return float(cell)
+    for mark in [decimal] if decimal else [*_MARKS][:: 1 if "." in cell else -1]:
         with suppress(TraceError):
-            return reader.parse_cell(cell, 0, "")
+            return _BY_MARK[mark].parse_cell(cell, 0, "")
     return None
 
 
@@ -74,7 +75,7 @@ def parse_times(cells: Sequence[str], lines: Sequence[int]) -> Array:
         row = times.index(None)
         raise TraceError(
             f"the time is {quoted(cells[row])}, which is not like 15:49:57.25 or 2024-03-01T15:49:57. "
-            "Mend it, or give --column time=none.",
+            "Mend or remove the row.",
             f"line {lines[row]}",
         )
     return np.array(times)
@@ -162,7 +163,7 @@ class Numerals:
         return complex(real, -imaginary if "-" in match["sign"] else imaginary)
 
 
-_EITHER_MARK = [Numerals(decimal, "") for decimal in _MARKS]
+_BY_MARK = {decimal: Numerals(decimal, "") for decimal in _MARKS}
 
 
 def _parse_plain(text: str) -> Array:

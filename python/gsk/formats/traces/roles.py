@@ -103,6 +103,8 @@ def plans_for(sheet: Sheet, names: Names, share: Share) -> list[Plan]:
     _check_eve_is_readable(free, sheet.place)
     readings |= _eves(sheet, hers, readings, share.taken)
     inferred = [role for role in (SEQUENCE, TIME, TONE) if role not in labels and role not in names.mapped]
+    if not share.is_whole and not counters and not labels.keys() & {BLOCK, SEQUENCE, TIME}:
+        _check_no_label_is_unreadable(free, inferred, sheet.place)
     return _with_labels(readings, labels, inferred, counters, [each for each in numeric if each.labels_tones])
 
 
@@ -195,11 +197,18 @@ def check_links_are_whole(
 def _candidates(sheet: Sheet, numeric: Sequence[Source], one_end: bool) -> list[Source]:
     """What could be readings. Scalars and short vectors beside them are a run's settings."""
     longest = max((max(each.shape) for each in numeric), default=0)
-    possible = [
+    sized = [
         each
         for each in numeric
-        if not each.label and not each.traits.is_aside
         if max(each.shape) > (1 if each.traits.by_full_name else longest / 20) or longest <= 1
+    ]
+    # Whatever Eve measured is charged. And two columns alone are the ends, whatever they are called.
+    is_pair = len(sheet.names) == len(PAIR) and all(each.traits.is_aside for each in sized) and not one_end
+    possible = [
+        each
+        for each in sized
+        if not each.label
+        and (not each.traits.is_aside or is_pair or (each.traits.party == EVE and each.varies))
     ]
     return gathered(sheet, paired(sheet, possible), one_end)
 
@@ -247,7 +256,10 @@ def _are_two_ends(one: Source, other: Source) -> bool:
     else:
         is_apart = not (mine.is_antenna or theirs.is_antenna)
     quantities = {mine.quantity, theirs.quantity} - {Quantity.UNKNOWN}
-    is_alike = len(quantities) < 2 and (Quantity.SNR not in quantities or mine.quantity == theirs.quantity)
+    has_two_owners = bool(mine.owner - theirs.owner and theirs.owner - mine.owner)
+    is_alike = mine.quantity == theirs.quantity or (
+        Quantity.SNR not in quantities and (len(quantities) < 2 or has_two_owners)
+    )
     return is_apart and is_alike and mine.derivations == theirs.derivations
 
 
@@ -301,6 +313,14 @@ def _check_eve_is_readable(free: Sequence[Source], place: str) -> None:
                 f"overstate the secret. {each.column.problem}",
                 place,
             )
+
+
+def _check_no_label_is_unreadable(free: Sequence[Source], inferred: list[str], place: str) -> None:
+    """Without it the files would be joined row by row."""
+    for each in free:
+        if each.column.problem and each.traits.label in {SEQUENCE, TIME} & {*inferred}:
+            off = column_options({each.traits.label: NONE})
+            raise TraceError(f"{each.column.problem} Mend it, or join the files without it: {off}", place)
 
 
 def _eves(

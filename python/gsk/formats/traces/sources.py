@@ -1,5 +1,6 @@
 """What could be a reading or a label in a file: a column, a matrix, or several columns together."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -92,7 +93,7 @@ class Source:
     def orders_rows(self) -> bool:
         """Whether a label can be trusted with it. Sorting by a duration would hide the fading's memory."""
         traits, sample = self.traits, self.column.sample
-        if sample.ndim != 1 or self.is_complex or (self.label == SEQUENCE and not is_whole(sample)):
+        if sample.ndim != 1 or self.is_complex:
             return False
         if not (traits.label or traits.hint or self.column.is_clock) and (
             traits.is_aside or traits.quantity != Quantity.UNKNOWN
@@ -157,10 +158,17 @@ def gathered(sheet: Sheet, sources: Sequence[Source], one_end: bool) -> list[Sou
         if is_one_ends or (
             len(members) >= _FEWEST_SUBCARRIERS and (traits.is_familiar or _are_alike(members))
         ):
-            found.append(as_subcarriers(sheet, members))
+            found.append(as_subcarriers(sheet, _by_number(members)))
         else:
             found += members
     return sorted(found, key=lambda each: each.positions[0])
+
+
+def _by_number(members: list[Source]) -> list[Source]:
+    """A dash may be a minus sign or not, so numbers behind one keep the file's order."""
+    if len(members) == 1 or any(re.search(r"-\d", each.name) for each in members):
+        return members
+    return sorted(members, key=lambda each: [int(word) for word in each.traits.words if word.isdecimal()])
 
 
 def _are_alike(members: Sequence[Source]) -> bool:

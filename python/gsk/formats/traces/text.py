@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import BinaryIO
 
@@ -27,6 +28,7 @@ class TextSheet:
     def __init__(self, file: BinaryIO, names: Names, decimal: str | None, encoding: str | None) -> None:
         header, lines = find_header(numbered_lines(file, encoding), names, decimal)
         self.place, self.named = f"line {header.line}", header.named
+        self._number_in = partial(number_in, decimal=decimal)
         self._numerals = Numerals(decimal, header.delimiter)
         rows = _rows(lines, header.delimiter)
         if not header.named:
@@ -44,7 +46,7 @@ class TextSheet:
     def column(self, position: int) -> Column:
         name, cells = self.names[position], self._top(position)
         filled = sum(not is_lost(cell) for cell in cells)
-        for is_clock, read in enumerate((number_in, seconds_in)):
+        for is_clock, read in enumerate((self._number_in, seconds_in)):
             values = [None if is_lost(cell) else read(cell) for cell in cells]
             if 2 * sum(value is not None for value in values) >= filled:
                 sample = np.array([np.nan if value is None else value for value in values])

@@ -81,6 +81,7 @@ _MOST_LINES_ABOVE = 1000
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)[#%/]*")
 _VERSION = re.compile(r"\W*trace[ _-]?version[\s:=,;\"]*(\d[\d.]{0,8})", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(r"[\d\s.,;|()eij+-]{7,}")
+_SPOILT_NUMBER = re.compile(r"^#[A-Z/0]+[!?]$|^(?:\S+ )?-\d")
 _ROWS_JUDGED, _CELLS_JUDGED = 24, 64
 
 
@@ -169,6 +170,8 @@ def _by_rows(top: Sequence[Line], decimal: str | None) -> tuple[Header, int]:
     rows = [
         cells for text in judged if any(map(_is_value, (cells := split(text, delimiter))[:_CELLS_JUDGED]))
     ]
+    if not rows and judged:
+        raise TraceError(f"it holds no readings: {quoted(judged[-1])} is no row of numbers")
     if not rows:
         raise TraceError("it holds no readings: there is no row of numbers, under a header or with no header")
     width = Counter(map(len, rows[::-1])).most_common(1)[0][0]
@@ -187,6 +190,8 @@ def _by_rows(top: Sequence[Line], decimal: str | None) -> tuple[Header, int]:
         return header, next(
             (index for index in above if top[index][0] > header.line and index in plain), first
         )
+    while above and above[-1] in plain and _is_faulty_row(split(top[above[-1]][1], delimiter), width):
+        first = above.pop()
     number, cells = top[first][0], split(top[first][1], delimiter)
     if delimiter == "," and above and _names_one_column(top[above[-1]][1], judged[1:]):
         return Header(top[above[-1]][0], [top[above[-1]][1]], NO_DELIMITER, False), above[-1] + 1
@@ -247,9 +252,17 @@ def _header_among(above: Sequence[Line], delimiter: str, width: int, numeric: li
                 fits and all(cell.strip() for cell in cells[1:used]) and used > max(numeric, default=0)
             )
             merit = (whole_row or familiar, not comment, named)
-            if named and merit[0] and merit >= best_merit:
+            if named and merit[0] and not _is_faulty_row(cells, width) and merit >= best_merit:
                 best, best_merit = Header(number, cells, delimiter, comment is not None), merit
     return best
+
+
+def _is_faulty_row(cells: list[str], width: int) -> bool:
+    """Numbers and text mixed. In a header, the only numbers are those of subcarriers, which rise."""
+    numbers = [each.real for cell in cells if not is_lost(cell) and (each := number_in(cell)) is not None]
+    if len(cells) == width == 1:
+        return _SPOILT_NUMBER.search(cells[0]) is not None
+    return len(cells) == width and bool(numbers) and (len(numbers) < 3 or numbers != sorted(set(numbers)))
 
 
 def _names_one_column(text: str, rows: Sequence[str]) -> bool:
