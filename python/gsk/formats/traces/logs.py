@@ -181,7 +181,7 @@ def track_of(log: Log, modulus: int) -> Track:
     )
     if gaps := int(blocks[-1]) + 1 - len(blocks):
         remarks.append(
-            f"{gaps:,} blocks that its {'sequence numbers' if numbered else 'times'} skip are lost"
+            f"its {'numbers' if numbered else 'times'} skip {gaps:,} of {gaps + len(blocks):,} blocks, which are lost"
         )
     return Track(
         log.file,

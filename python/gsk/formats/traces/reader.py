@@ -14,6 +14,7 @@ from ...core.errors import InputError, one_of
 from ...core.topology import MOST_NODES
 from ..user_text import printable
 from .counters import modulus_of, unwrapped
+from .ends import UnclearError
 from .grid import copied_ends, of_one_kind
 from .join import joined
 from .logs import Log, Track, load_logs, sequence_of, track_of
@@ -21,7 +22,7 @@ from .mat import mat_variables
 from .meaning import UNITS
 from .names import LABELS, NONE, SEQUENCE, TIME, Names, role_named, whole
 from .npy import npy_variables, npz_variables
-from .roles import Plan, Share, UnclearError, check_links_are_whole, column_options, plans_for
+from .roles import Plan, Share, check_links_are_whole, plans_for
 from .sheets import ArraySheet, Sheet
 from .text import TextSheet
 from .text_layout import check_encoding
@@ -32,6 +33,7 @@ from .trace import (
     Trace,
     TraceError,
     check_bytes,
+    column_options,
     listed,
     quoted,
 )

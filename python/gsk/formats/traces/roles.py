@@ -1,12 +1,12 @@
 """Which of a file's columns is taken for what: by our names and --column, and otherwise by what it shows."""
 
-import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...core.topology import USUAL
+from .ends import choose_ends, likeliest
 from .names import (
     BLOCK,
     LABELS,
@@ -30,25 +30,12 @@ from .trace import (
     READINGS,
     STAR,
     TraceError,
+    column_options,
     listed,
     node_count,
     quoted,
 )
-from .vocabulary import ALICE, BOB, EVE, Quantity
-
-_RSSI_RANGE = (-150, -5)
-
-
-class UnclearError(TraceError):
-    """The file can be read in more than one way. `options` would settle it."""
-
-    def __init__(self, found: str, options: dict[str, str], place: str) -> None:
-        super().__init__(found, place)
-        self.options = options
-
-
-def column_options(options: dict[str, str]) -> str:
-    return " ".join(f"--column {shlex.quote(f'{role}={name}')}" for role, name in options.items())
+from .vocabulary import EVE
 
 
 @dataclass
@@ -95,9 +82,11 @@ def plans_for(sheet: Sheet, names: Names, share: Share) -> list[Plan]:
     hers = [each for each in candidates if each.traits.party == EVE]
     others = [each for each in candidates if each.traits.party != EVE]
     if lacking and (others or not hers or share.is_whole):
-        readings |= _ends(others, lacking, free, sheet.place)
+        readings |= choose_ends(others, lacking, free, sheet.place)
     elif not share.ends and not readings and not hers:
-        hers = _likeliest(others) or list(_ends([], EAVESDROPPER_COLUMNS[:1], free, sheet.place).values())
+        hers = likeliest(others) or list(
+            choose_ends([], EAVESDROPPER_COLUMNS[:1], free, sheet.place).values()
+        )
     if share.is_whole:
         check_links_are_whole(readings, [each.name for each in others], sheet)
     _check_eve_is_readable(free, sheet.place)
@@ -211,92 +200,6 @@ def _candidates(sheet: Sheet, numeric: Sequence[Source], one_end: bool) -> list[
         and (not each.traits.is_aside or is_pair or (each.traits.party == EVE and each.varies))
     ]
     return gathered(sheet, paired(sheet, possible), one_end)
-
-
-def _likeliest(sources: Sequence[Source]) -> list[Source]:
-    sources = [each for each in sources if each.varies] or sources
-    best = min((each.rank for each in sources), default=None)
-    return [each for each in sources if each.rank == best]
-
-
-def _ends(
-    candidates: list[Source], roles: tuple[str, ...], free: Sequence[Source], place: str
-) -> dict[str, Source]:
-    chosen = candidates if len(candidates) <= len(roles) else _likeliest(candidates)
-    named = [
-        [each for each in candidates if each.traits.by_full_name and each.traits.party == party]
-        for party in (ALICE, BOB)
-    ]
-    if len(roles) == 2 and all(named):
-        shared = {each.rank for each in named[0]} & {each.rank for each in named[1]}
-        chosen = [
-            each for own in named for each in _likeliest([one for one in own if one.rank in shared] or own)
-        ]
-        # A third column of the same kind may be Eve's under another name.
-        if chosen[0].rank[1] != Quantity.UNKNOWN:
-            chosen += [
-                each for each in candidates if each.rank == chosen[0].rank and not each.traits.by_full_name
-            ]
-    if len(chosen) != len(roles) or (len(roles) == 2 and not _are_two_ends(*chosen)):
-        raise _no_ends(
-            chosen + [each for each in candidates if all(each is not one for one in chosen)],
-            roles,
-            free,
-            place,
-        )
-    order = {ALICE: 0, "": 1, BOB: 2}
-    return dict(zip(roles, sorted(chosen, key=lambda each: order[each.traits.party]), strict=True))
-
-
-def _are_two_ends(one: Source, other: Source) -> bool:
-    """Two things that one radio measured agree better than a link's ends do, and would overstate the key."""
-    mine, theirs = one.traits, other.traits
-    if mine.party and theirs.party and mine.by_full_name and theirs.by_full_name:
-        is_apart = mine.party != theirs.party
-    else:
-        is_apart = not (mine.is_antenna or theirs.is_antenna)
-    quantities = {mine.quantity, theirs.quantity} - {Quantity.UNKNOWN}
-    has_two_owners = bool(mine.owner - theirs.owner and theirs.owner - mine.owner)
-    is_alike = mine.quantity == theirs.quantity or (
-        Quantity.SNR not in quantities and (len(quantities) < 2 or has_two_owners)
-    )
-    return is_apart and is_alike and mine.derivations == theirs.derivations
-
-
-def _no_ends(
-    candidates: list[Source], roles: tuple[str, ...], free: Sequence[Source], place: str
-) -> TraceError:
-    lacks = f"it lacks {' and '.join(roles)}"
-    if len(candidates) >= len(roles):
-        ranked = sorted(candidates, key=lambda each: not _looks_like_rssi(each))
-        in_order = sorted(candidates, key=lambda each: each.positions[0])
-        found = f"{lacks}, and it is unclear which of {listed(each.name for each in in_order)} "
-        found += "are the link's two ends." if len(roles) == 2 else "holds this end's readings."
-        options = {role: each.name for role, each in zip(roles, ranked, strict=False)}
-        if len(roles) == 2 and len(ranked) == 3 and ranked[2].rank == ranked[0].rank:
-            found += " A third may be an eavesdropper's."
-            options[EAVESDROPPER_COLUMNS[0]] = ranked[2].name
-        return UnclearError(found, options, place)
-    notes = [f"{quoted(each.name)} holds a {each.label}." for each in free if each.shape and each.label]
-    notes += [
-        f"{quoted(each.name)} is Eve's." for each in free if each.traits.party == EVE and not each.label
-    ]
-    notes += [each.column.problem for each in free if each.column.problem]
-    found = (
-        f"only {quoted(candidates[0].name)} can be an end" if candidates else "it holds no readings of a link"
-    )
-    cure = "If each end has a file, give both. Otherwise name" if candidates else "Name"
-    return TraceError(
-        f"{lacks}: {found}. It has {listed(each.name for each in free) or 'nothing else'}. "
-        + "".join(f"{note.rstrip('.')}. " for note in notes[:4])
-        + f"{cure} yours with {column_options(dict.fromkeys(roles, 'NAME'))}",
-        place,
-    )
-
-
-def _looks_like_rssi(source: Source) -> bool:
-    """Only for the order of a suggestion."""
-    return source.varies and bool(_RSSI_RANGE[0] < np.nanmedian(source.column.sample.real) < _RSSI_RANGE[1])
 
 
 def _check_eve_is_readable(free: Sequence[Source], place: str) -> None:

@@ -65,9 +65,14 @@ class Source:
         return bool(self.traits.derivations), quantity
 
     @property
-    def varies(self) -> bool:
+    def distinct(self) -> int:
+        """Values among the first."""
         sample = self.column.sample
-        return len(self.parts) > 1 or len(np.unique(sample[np.isfinite(sample)][:SAMPLE_ROWS])) > 1
+        return len(np.unique(sample[np.isfinite(sample)][:SAMPLE_ROWS]))
+
+    @property
+    def varies(self) -> bool:
+        return len(self.parts) > 1 or self.distinct > 1
 
     @property
     def second(self) -> float:

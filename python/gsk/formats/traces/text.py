@@ -18,7 +18,7 @@ from .trace import Place, TraceError, check_readings, quoted
 
 _ROWS_AT_ONCE = 512
 _SAMPLE_CELLS, _FEWEST_SAMPLE_ROWS = 100_000, 64
-_MOST_ROWS_ACROSS, _FEWEST_CELLS_ACROSS = 4, 300
+_MOST_ROWS_ACROSS, _FEWEST_CELLS_ACROSS, _FEWEST_CELLS_ALONE = 4, 300, 16
 _Row = tuple[int, list[str]]
 
 
@@ -94,7 +94,9 @@ def _distinct(cells: list[str]) -> list[str]:
 def _turned_if_across(header: Header, rows: Iterator[_Row]) -> tuple[Header, Iterator[_Row]]:
     """A few very long lines hold one end each, as when MATLAB writes row vectors."""
     first = list(islice(rows, _MOST_ROWS_ACROSS + 1))
-    if len(first) > _MOST_ROWS_ACROSS or len(header.cells) < _FEWEST_CELLS_ACROSS:
+    if len(first) > _MOST_ROWS_ACROSS or len(header.cells) < (
+        _FEWEST_CELLS_ACROSS if first[1:] else _FEWEST_CELLS_ALONE
+    ):
         return header, chain(first, rows)
     titles = [str(number + 1) for number in range(len(first))]
     turned = ((header.line, list(cells)) for cells in zip_longest(*(row for _, row in first), fillvalue=""))

@@ -1,5 +1,6 @@
 """A trace in memory, and the limits and the version of the files that hold one."""
 
+import shlex
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
@@ -100,6 +101,10 @@ def quoted(text: str) -> str:
 def listed(names: Iterable[str], most: int = 16) -> str:
     every = list(names)
     return ", ".join(map(quoted, every[:most])) + ", ..." * (len(every) > most)
+
+
+def column_options(options: dict[str, str]) -> str:
+    return " ".join(f"--column {shlex.quote(f'{role}={name}')}" for role, name in options.items())
 
 
 def check_bytes(size: int, verb: str) -> None:
