@@ -148,6 +148,7 @@ def test_eve_may_have_a_column_for_each_end(save):
         (text("re,im", A, B), "only 're..im' can be an end"),
         (text("alice_rssi,bob_rssi,other_rssi", A, B, E), "unclear.*eavesdropper"),
         (text("alice,bob", A, A), "the same data"),
+        (text("alice,bob", np.tile(A, 5)[2:], np.tile(A, 5)[:-2]), "the same data"),
         (text("h12_at_1,h12_at_2", A, A), "the same data"),
         (text("alice,bob", np.tile(A, 5), 10 ** (np.tile(A, 5) / 20)), "the same data"),
         (text("alice,bob,eve", A, B, ["weak"] * ROWS), "'eve' looks like an eavesdropper.*holds text"),
@@ -183,6 +184,12 @@ def test_rounded_readings_are_never_taken_for_a_counter(save, seed, memory, scal
     rng = np.random.default_rng(seed)
     fading = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=rows))
     ends = np.round(scale[0] * (fading + rng.normal(0, 0.3, (2, rows))) + scale[1])
+    assert_ends(read_trace(save(text("", *ends))), *ends)
+
+
+def test_rounded_ends_with_little_noise_are_no_copy_of_each_other(save):
+    rng = np.random.default_rng(4)
+    ends = np.round(rng.normal(-80, 5, 400) + rng.normal([[0], [2.5]], 0.05, (2, 400)))
     assert_ends(read_trace(save(text("", *ends))), *ends)
 
 

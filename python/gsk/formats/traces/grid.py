@@ -21,7 +21,7 @@ from .trace import (
 # Gaps become lost rows, so bounding them keeps memory in step with the file.
 _MOST_CELLS_PER_ROW = 20
 _CELLS_ALWAYS_ALLOWED = 200_000
-_FEWEST_EQUAL, _FEWEST_RANKED, _MOST_COMPARED = 8, 256, 100_000
+_FEWEST_EQUAL, _FEWEST_RANKED, _MOST_COMPARED, _MOST_SHIFT = 8, 256, 100_000, 8
 
 
 def lay_out(
@@ -132,28 +132,43 @@ def copied_ends(readings: Mapping[str, Array]) -> list[str]:
         f"{name} and {OTHER_END[name]} hold the same data. Two radios never measure without noise, so a key "
         "from these would be overstated. Give each end's own readings"
         for name in (ends_of(link)[0] for link in links_in(readings))
-        if _is_copy(readings[name], readings[OTHER_END[name]])
+        if any(test(readings[name], readings[OTHER_END[name]]) for test in (_is_copy, _is_shifted_copy))
     ]
     if remarks and not readings.keys() >= set(STAR):
         raise TraceError(f"{remarks[0]}.")
     return remarks
 
 
-def _is_copy(one: Array, other: Array) -> bool:
+def _is_shifted_copy(one: Array, other: Array) -> bool:
+    """The front end aligns ends that are some rows apart, so such a copy would have no noise either."""
+    heard = np.flatnonzero((np.isfinite(one) & np.isfinite(other)).any(axis=1))
+    start = int(heard[0]) if len(heard) else 0
+    one, other = (
+        each[start : start + 2 * _MOST_SHIFT + 16 * _FEWEST_RANKED // each.shape[1]] for each in (one, other)
+    )
+    shifts = range(1, _MOST_SHIFT + 1) if one.size >= _FEWEST_RANKED else ()
+    return any(
+        _is_copy(early[:-shift], late[shift:], _FEWEST_RANKED // 2)
+        for shift in shifts
+        for early, late in ((one, other), (other, one))
+    )
+
+
+def _is_copy(one: Array, other: Array, fewest: int = _FEWEST_EQUAL) -> bool:
     """Equal, or in the same order throughout, as after an offset or a change of unit."""
     both = np.isfinite(one) & np.isfinite(other)
     one, other = one[both][:_MOST_COMPARED], other[both][:_MOST_COMPARED]
-    if len(one) < _FEWEST_EQUAL or (one == one[0]).all():
+    if len(one) < fewest or (one == one[0]).all():
         return False
-    if len(one) < _FEWEST_RANKED:
-        return bool((one == other).all())
+    if (equal := bool((one == other).all())) or len(one) < _FEWEST_RANKED:
+        return equal
     if np.iscomplexobj(one):
         one, other = np.abs(one), np.abs(other)
-    # Sorted by one end, with ties by the other, a rounded or rescaled copy never steps back.
-    steps = np.diff(other[np.lexsort((other, one))])
-    return bool((steps >= -1e-6 * np.ptp(other)).all() and np.count_nonzero(steps) > 2) or bool(
-        (one == other).all()
-    )
+    order = np.lexsort((other, one))
+    own_steps, steps = np.diff(one[order]), np.diff(other[order])
+    # Two rounded ends with little noise may keep one order too, but neither then fixes the other.
+    is_function = not steps[own_steps == 0].any() or not own_steps[steps == 0].any()
+    return bool(is_function and (steps >= -1e-6 * np.ptp(other)).all() and np.count_nonzero(steps) > 2)
 
 
 def checked_labels(name: str, labels: Array | None, rows: int, place: Place) -> Array | None:

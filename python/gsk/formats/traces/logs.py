@@ -180,9 +180,8 @@ def track_of(log: Log, modulus: int) -> Track:
         repeats
     )
     if gaps := int(blocks[-1]) + 1 - len(blocks):
-        remarks.append(
-            f"its {'numbers' if numbered else 'times'} skip {gaps:,} of {gaps + len(blocks):,} blocks, which are lost"
-        )
+        label = "numbers" if numbered else "times"
+        remarks.append(f"its {label} skip {gaps:,} of {gaps + len(blocks):,} blocks, which are lost")
     return Track(
         log.file,
         readings,

@@ -2,7 +2,7 @@
 
 import csv
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import BinaryIO
@@ -46,11 +46,12 @@ class TextSheet:
     def column(self, position: int) -> Column:
         name, cells = self.names[position], self._top(position)
         filled = sum(not is_lost(cell) for cell in cells)
-        for is_clock, read in enumerate((self._number_in, seconds_in)):
+        readers: list[Callable[[str], complex | None]] = [self._number_in, seconds_in]
+        for read in readers:
             values = [None if is_lost(cell) else read(cell) for cell in cells]
             if 2 * sum(value is not None for value in values) >= filled:
                 sample = np.array([np.nan if value is None else value for value in values])
-                return Column(name, sample, (len(cells),), is_clock=bool(is_clock))
+                return Column(name, sample, (len(cells),), is_clock=read is seconds_in)
         example = next(cell for cell in cells if not is_lost(cell))
         return Column(name, problem=f"{quoted(name)} holds text, such as {quoted(example)}.")
 
