@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from channels import independent, rayleigh
+from channels import capacity, independent, rayleigh
 from gnuradio import gsk
 from gnuradio.gsk.cli.main import run
 from gnuradio.gsk.formats.traces.meaning import as_amplitudes
@@ -59,7 +59,8 @@ def test_an_empty_basement_gives_status_3_and_the_reason(measured_traces, capfd)
 def test_complex_linear_and_db_traces_with_tones_give_a_key(tmp_path, convert, settings, feature):
     result = gsk.replay(saved(tmp_path / "t.npz", independent(600, tones=3), convert), seed=1, **settings)
     assert result.settings.feature == feature
-    assert result.secret_bits > 0.2 * 1800
+    # The paper's chain on amplitudes has the lowest rate.
+    assert result.secret_bits > (0.1 if settings.get("profile") == "paper-fixed" else 0.2) * 1800
 
 
 @pytest.mark.parametrize("convert", [lambda h: h, np.abs])
@@ -77,14 +78,13 @@ def test_a_trace_of_one_value_gives_no_key_and_no_failure(tmp_path, value):
     assert run(["replay", str(trace)]) == 3
 
 
-def test_a_trace_that_is_probed_too_often_gets_a_spacing_that_works(tmp_path, capfd):
+def test_a_trace_that_is_probed_too_often_gives_a_key_within_its_capacity(tmp_path):
     taps = firwin(301, 0.16)
     trace = saved(
         tmp_path / "t.npz", lfilter(taps / np.linalg.norm(taps), 1, independent(6300), axis=0)[300:]
     )
-    assert run(["replay", str(trace), "--profile", "sealed", "--seed", "1"]) == 3
-    spacing = capfd.readouterr().err.split("try --spacing ")[1].split()[0]
-    assert run(["replay", str(trace), "--profile", "sealed", "--seed", "1", "--spacing", spacing]) == 0
+    snr = np.abs(np.fft.fft(taps / np.linalg.norm(taps), 6000)) ** 2 / 0.05**2
+    assert 256 < gsk.replay(trace, seed=1, profile="sealed").secret_bits < capacity(snr + 1e-9).sum()
 
 
 @pytest.mark.parametrize(
