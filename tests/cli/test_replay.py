@@ -164,8 +164,10 @@ def test_an_eve_who_reads_the_link_of_two_parties_leaves_no_key(tmp_path):
 def test_a_chain_gives_a_key_with_pooled_and_is_refused_by_the_papers_profile(tmp_path, capfd, links):
     header = ",".join(f"h{link}_at_{node}" for link in links for node in link)
     path = written(tmp_path / "t.csv", header, *np.vstack([two_ends(seed=int(link)) for link in links]))
-    status, report, _ = replayed(capfd, path)
+    status, report, _ = replayed(capfd, path, "--out", tmp_path / "keys")
     assert (status, report["settings"]["nodes"]) == (0, len(links) + 1)
+    stored = [each.read_text() for each in tmp_path.glob("keys/node*/keys.jsonl")]
+    assert (len(stored), len(set(stored))) == (len(links) + 1, 1)
     status, _, err = replayed(capfd, path, "--profile", "sealed")
     assert (status, "the sealed profile" in err) == (2, True)
 

@@ -18,7 +18,6 @@ from ..core.errors import NO_KEY_STATUS, InputError
 from ..core.keys import KEY_BITS
 from ..core.ledger import EPOCH_FAILURE
 from ..core.settings import Settings
-from ..core.topology import USUAL
 from ..formats import dump
 from ..lab.plots.canvas import check_format
 from ..lab.plots.run_page import plot_run
@@ -61,12 +60,12 @@ class Outputs:
                 raise InputError("--plot and --dump name the same file")
         if self.out:
             check_folder("--out", self.out)
-        for store in self._stores():
+        for store in self._stores(settings):
             store.check_writable()
 
     def deliver(self, run: Run) -> int:
         """Returns the exit status."""
-        for store in self._stores():
+        for store in self._stores(run.settings):
             store.add(run.keys)
         if self.dump:
             self.dump.parent.mkdir(parents=True, exist_ok=True)
@@ -81,8 +80,8 @@ class Outputs:
             plot_run(run, self.plot)
         return 0 if run.keys else NO_KEY_STATUS
 
-    def _stores(self) -> list[KeyStore]:
-        return [KeyStore(self.out / f"node{node}") for node in USUAL.nodes] if self.out else []
+    def _stores(self, settings: Settings) -> list[KeyStore]:
+        return [KeyStore(self.out / f"node{node}") for node in settings.topology.nodes] if self.out else []
 
     def _summary(self, run: Run, report: dict[str, Any]) -> str:
         settings = run.settings
@@ -119,7 +118,8 @@ class Outputs:
             else "not stored (--out DIR stores them)"
         )
         keys = f"{len(run.keys):,} keys" if len(run.keys) > 1 else "key"
-        lines.append(f"All three nodes hold the same {keys} of {KEY_BITS} bits, {place}.")
+        nodes = {2: "Both nodes", 3: "All three nodes"}.get(settings.nodes, f"All {settings.nodes} nodes")
+        lines.append(f"{nodes} hold the same {keys} of {KEY_BITS} bits, {place}.")
         lines.append(
             f"Under the source's model, an epoch fails with a probability of at most {EPOCH_FAILURE:g}."
         )
