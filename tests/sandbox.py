@@ -15,6 +15,8 @@ EXAMPLES = sorted((CHECKOUT / "examples").glob("*.grc"))
 GSK = Path(sys.executable).with_name("gsk")
 SYSTEM_PYTHON = Path(sys._base_executable)
 NUMPY2_VENV = CHECKOUT / ".venv-numpy2"
+# Root writes to read-only files unless it gives that right up.
+OBEYING_MODES = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-all") if os.geteuid() == 0 else ()
 STOCK_BLOCKS = Path(gr.prefix(), "share/gnuradio/grc/blocks")
 _STOCK_IN_USE = (
     "*.domain.yml",

@@ -1,7 +1,6 @@
 """Each kind of installation, used from another folder after its sources have gone."""
 
 import ast
-import os
 import shutil
 import sys
 import zipfile
@@ -10,15 +9,21 @@ from pathlib import Path
 import pytest
 import yaml
 from gnuradio import gsk
-from sandbox import CHECKOUT, EXAMPLES, SYSTEM_PYTHON, Sandbox, assert_equal_keys, site_packages
+from sandbox import (
+    CHECKOUT,
+    EXAMPLES,
+    OBEYING_MODES,
+    SYSTEM_PYTHON,
+    Sandbox,
+    assert_equal_keys,
+    site_packages,
+)
 
 pytestmark = pytest.mark.timeout(900)
 
 # With no index, pip fails where it would have replaced a library of the system's.
 OFFLINE = ("--no-index", "--no-build-isolation", "--no-cache-dir")
 NUMPY = "import numpy; print(numpy.__file__)"
-# Root writes to read-only files unless it gives that right up.
-OBEYING_MODES = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-all") if os.geteuid() == 0 else ()
 
 
 @pytest.fixture
@@ -77,7 +82,10 @@ def clone_with_new_subpackage(box):
     return clone
 
 
-@pytest.mark.parametrize("source", [from_checkout, from_wheel, from_git_url])
+@pytest.mark.parametrize(
+    "source",
+    [from_checkout, *(pytest.param(each, marks=pytest.mark.slow) for each in (from_wheel, from_git_url))],
+)
 def test_pip_gives_the_import_the_command_the_blocks_and_a_key(box, source):
     clone, venv = clone_with_new_subpackage(box), box.venv("--system-site-packages")
     python, package = venv / "bin/python", site_packages(venv) / "gnuradio/gsk"

@@ -5,6 +5,8 @@ import site
 import sys
 from pathlib import Path
 
+from ..formats.home import spare_home
+
 NODE_BLOCK = "gsk_node.block.yml"
 PACKAGE = Path(__file__).absolute().parents[1]
 
@@ -34,7 +36,7 @@ def unsearched_import_root() -> Path | None:
 
 def companion_environment() -> dict[str, str]:
     """The environment in which GRC, and the flowgraphs that it runs, find this installation."""
-    environment = dict(os.environ)
+    environment = dict(os.environ) | ({"HOME": spare_home()} if spare_home() else {})
     for name, folder in (("GRC_BLOCKS_PATH", blocks_folder()), ("PYTHONPATH", unsearched_import_root())):
         if folder:
             others = [each for each in environment.get(name, "").split(os.pathsep) if each]

@@ -43,11 +43,12 @@ for module in {list(_LIBRARIES)}:
 _NUMPY_VERSION = "import numpy; print(numpy.__version__)"
 _NUMPY_1_BUILD = ("compiled using NumPy 1", "_ARRAY_API", "numpy.core.multiarray", "numpy.dtype size changed")
 _BLOCK_PATHS = """
-import importlib.metadata
-import json
+import inspect, json
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(json.dumps(Config(gr.version(), prefs=gr.prefs()).block_paths))
+known = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+wanted = inspect.signature(Config).parameters
+print(json.dumps(Config(**{name: known[name] for name in known if name in wanted}).block_paths))
 """
 _PACKAGE_FILE = "from gnuradio import gsk; print(gsk.__file__)"
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
