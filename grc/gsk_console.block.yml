@@ -30,7 +30,7 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ nodes in (1, 2, 3) }
+- ${ 1 <= nodes <= 8 }
 
 templates:
     imports: from gnuradio import gsk

@@ -45,8 +45,8 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ node in (1, 2, 3) }
-- ${ len(addresses) == len(set(addresses)) == 3 }
+- ${ node in range(1, len(addresses) + 1) }
+- ${ 2 <= len(addresses) == len(set(addresses)) <= 8 }
 - ${ len(credentials) > 0 }
 
 templates:

@@ -45,11 +45,11 @@ documentation: |-
     count of keys. The plots give the keys away, so it is for simulation.
 
     Parameters
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - GUI Hint: the widget's place in the window.
 
     Inputs
-    - keys: from all three nodes.
+    - keys: from all nodes.
     - estimates_1: node 1's estimates.
     - report: from one node.
     - estimates_2: node 2's estimates.

@@ -55,7 +55,7 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ node in (1, 2, 3) }
+- ${ node in settings.topology.nodes }
 - ${ isinstance(settings, gsk.Settings) }
 - ${ len(folder) > 0 }
 - ${ frequency >= 0 }
@@ -79,7 +79,7 @@ documentation: |-
 
     Parameters
     - Node: 1, 2 or 3. Node 1 leads.
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Folder: where the files go. Each run makes new ones.
     - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
     - Frequency (Hz): the carrier, noted in the files. 0 is unknown.

@@ -7,7 +7,7 @@ parameters:
 -   id: settings
     label: Settings
     dtype: raw
-    default: gsk.Settings(radio='hackrf')
+    default: gsk.Settings(radio='hackrf', profile='pooled')
     hide: part
 -   id: serial
     label: Serial Number
@@ -19,12 +19,12 @@ parameters:
     default: '0'
 -   id: tx_gain
     label: TX Gain (dB)
-    dtype: real
-    default: '10'
+    dtype: raw
+    default: 'None'
 -   id: rx_gain
     label: RX Gain (dB)
-    dtype: real
-    default: '32'
+    dtype: raw
+    default: 'None'
 -   id: extra_ports
     label: Extra Ports
     category: Advanced
@@ -49,8 +49,8 @@ outputs:
 asserts:
 - ${ settings.radio == 'hackrf' }
 - ${ frequency == 0 or 1e6 <= frequency <= 6e9 }
-- ${ tx_gain in range(48) }
-- ${ rx_gain in range(103) }
+- ${ tx_gain is None or tx_gain in range(48) }
+- ${ rx_gain is None or rx_gain in range(103) }
 
 templates:
     imports: from gnuradio import gsk
@@ -68,12 +68,12 @@ documentation: |-
     be HackRF. The block has been tested against a stand-in for the driver, not on a radio.
 
     Parameters
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Serial Number: as hackrf_info shows it. No radio is opened without one.
     - Frequency (Hz): one on which you may transmit. There is no default: the flowgraph does not start \
     with 0.
-    - TX Gain (dB): a whole number from 0 to 47.
-    - RX Gain (dB): 0 to 102, in steps of 2.
+    - TX Gain (dB): a whole number from 0 to 47. None is three quarters of the way up.
+    - RX Gain (dB): 0 to 102, in steps of 2. None is half of the way up.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs

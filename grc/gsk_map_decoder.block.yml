@@ -42,7 +42,7 @@ documentation: |-
     Equalises phase 4, and gives the most probable c_sum with its soft value.
 
     Parameters
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs

@@ -100,7 +100,7 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ node in (1, 2, 3) }
+- ${ node in settings.topology.nodes }
 - ${ isinstance(settings, gsk.Settings) }
 - ${ seed is None or (isinstance(seed, int) and seed >= 0) }
 - ${ 0 <= blocks <= 2**35 }
@@ -127,12 +127,12 @@ documentation: |-
 
     Parameters
     - Node: 1, 2 or 3. Node 1 leads.
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
     - Key Folder: where keys.jsonl goes, one folder for each node. With none, keys only leave on the port.
     - Seed: fixes a simulation. None takes the randomness from the operating system.
     - Run Length (blocks): coherence blocks to measure, the same everywhere. 0 is an endless run.
-    - Timeout (s): silence after which an epoch is abandoned. 0 waits for ever, which suits three nodes in \
+    - Timeout (s): silence after which an epoch is abandoned. 0 waits for ever, which suits all nodes in \
     one flowgraph.
     - Shared Values: a dict of further values that the nodes must have in common, such as \
     dict(frequency=frequency).
@@ -147,7 +147,7 @@ documentation: |-
     - out: bursts with packet_len and tx_time tags. Put no filter between this and the channel or the \
     radio.
     - control_out: PDUs for the control_in of both peers, or of a Control Link. Public.
-    - keys: each key that all three nodes hold: a dict of key_id, material (32 bytes) and source, each a \
+    - keys: each key that all nodes hold: a dict of key_id, material (32 bytes) and source, each a \
     u8vector. Secret.
     - report: a dict for each epoch, with its ledger, secret_bits, keys and mismatch, or the reason for no \
     key.

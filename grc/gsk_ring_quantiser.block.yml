@@ -41,7 +41,7 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ node in (1, 2, 3) }
+- ${ node in settings.topology.nodes }
 - ${ isinstance(settings, gsk.Settings) }
 - ${ seed is None or (isinstance(seed, int) and seed >= 0) }
 
@@ -55,7 +55,7 @@ documentation: |-
 
     Parameters
     - Node: 1, 2 or 3. Node 1 leads.
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Seed: fixes a simulation. None takes the randomness from the operating system.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 

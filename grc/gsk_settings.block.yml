@@ -122,7 +122,7 @@ parameters:
 - id: tones
   label: Tones
   dtype: int
-  default: '1'
+  default: '0'
   category: Air Interface
   hide: part
 - id: lag
@@ -173,11 +173,21 @@ parameters:
   default: '3'
   category: Air Interface
   hide: part
+- id: waveform
+  label: Waveform
+  dtype: enum
+  default: auto
+  options:
+  - auto
+  - narrow
+  - wide
+  category: Air Interface
+  hide: part
 value: ${ gsk.Settings(profile=profile, links=links, qam_bits=qam_bits, radio=radio, phase4=phase4, epoch_blocks=epoch_blocks,
   spacing=spacing, guard=guard, initial_error_rate=initial_error_rate, selection=selection, feature=feature, quantiser=quantiser,
   quantiser_scale=quantiser_scale, conditioning=conditioning, code=code, min_fading_db=min_fading_db, tones=tones,
   lag=lag, sample_rate=sample_rate, period=period, hackrf_buffer=hackrf_buffer, assume_eve=assume_eve, max_doppler_hz=max_doppler_hz,
-  probe_rate=probe_rate, nodes=nodes) }
+  probe_rate=probe_rate, nodes=nodes, waveform=waveform) }
 asserts:
 - ${ links == 0 or 1 <= links <= 28 }
 - ${ 2 <= qam_bits <= 14 }
@@ -187,7 +197,7 @@ asserts:
 - ${ 0 <= initial_error_rate <= 0.5 }
 - ${ 0.01 <= quantiser_scale <= 1000 }
 - ${ 0 <= min_fading_db <= 10 }
-- ${ 1 <= tones <= 16 }
+- ${ tones == 0 or 1 <= tones <= 64 }
 - ${ lag == 0 or 1 <= lag <= 1048576 }
 - ${ sample_rate == 0 or 200000.0 <= sample_rate <= 64000000.0 }
 - ${ period == 0 or 0 <= period <= 1 }
@@ -225,6 +235,7 @@ templates:
         max_doppler_hz=${max_doppler_hz},
         probe_rate=${probe_rate},
         nodes=${nodes},
+        waveform='${waveform}',
     )
 documentation: |-
   The settings that all nodes share. Enter this block's ID as the Settings of every other GSK block. Settings that do not go together turn the block red, with the reason. They are fixed while the flowgraph runs. A code from a file is gsk.read_alist('FILE').
@@ -235,7 +246,7 @@ documentation: |-
   - QAM Bits: The paper's m, an even number.
   - Radio: The radios, or their model in a simulation.
   - Phase 4: Where c_sum travels. pooled has none.
-  - Epoch (blocks): What is hashed together. A short epoch gives keys sooner, and fewer. With 0: about 32,768 samples of each link, or fewer on a slow radio.
+  - Epoch (blocks): What is hashed together. A short epoch gives keys sooner, and fewer. With 0: the radio's own with the wide waveform, else about 32,768 samples of each link.
   - Spacing (blocks): One block in this many is used. With 0: one block in 0.15 s of the radio's time.
   - Guard (levels): What is dropped on each side of a bit boundary.
   - Initial Error Rate: Above 0, each epoch takes the narrowest guard that keeps the mismatch under this.
@@ -246,13 +257,14 @@ documentation: |-
   - Conditioning: The preprocessing. nominal suits only the paper's channel. With auto: nominal for the paper's chain on the ideal radio with iq and one tone.
   - Code: The code for reconciliation. paper is (12, 9). It may also be an alist file.
   - Least Fading (dB): A link that fades less is still, and gives no key.
-  - Tones: Subcarriers in a pilot: up to 16 on the air.
+  - Tones: Subcarriers in a pilot: up to 16 with the narrow waveform and 56 with the wide waveform. With 0: 1, but with the wide waveform all for pooled and a few for the paper's chain.
   - Lag (blocks): From a pilot to its c_sum on the air. With 0: the least possible.
   - Sample Rate (S/s): Of the radios. With 0: the radio's usual rate.
-  - Period (s): From one block to the next. With 0: as short as the slots allow.
+  - Period (s): From one block to the next. With 0: the radio's usual pace, if the slots allow it.
   - HackRF Buffer (samples): The buffer of a modelled HackRF. With 0: shrunk, for speed.
   - Assumed Eve: The correlation between a link and Eve's best reading of it. 0 assumes no such Eve.
   - Highest Doppler (Hz): The fastest fading, for the ceiling from physics. With 0: a walk at the carrier.
   - Probe Rate (Hz): Blocks a second, for the ceiling from physics. With 0: a real radio's own, else no ceiling.
   - Nodes: The size of the group.
+  - Waveform: wide sounds most of the sample rate. narrow sounds a quarter, as release 1 did. With auto: wide for pooled on a radio, else narrow.
 file_format: 1

@@ -35,7 +35,7 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ node in (1, 2, 3) }
+- ${ node in settings.topology.nodes }
 - ${ isinstance(settings, gsk.Settings) }
 
 templates:
@@ -50,7 +50,7 @@ documentation: |-
 
     Parameters
     - Node: 1, 2 or 3. Node 1 leads.
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs

@@ -52,7 +52,7 @@ outputs:
     hide: ${ extra_ports == 'hide' }
 
 asserts:
-- ${ node in (1, 2, 3) }
+- ${ node in settings.topology.nodes }
 - ${ isinstance(settings, gsk.Settings) }
 - ${ 0 <= blocks <= 2**35 }
 
@@ -71,7 +71,7 @@ documentation: |-
 
     Parameters
     - Node: 1, 2 or 3. Node 1 leads.
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
     - Run Length (blocks): coherence blocks to measure, the same everywhere. 0 is an endless run.
     - Extra Ports: shows the ports that a working flowgraph can do without.

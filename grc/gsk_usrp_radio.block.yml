@@ -7,7 +7,7 @@ parameters:
 -   id: settings
     label: Settings
     dtype: raw
-    default: gsk.Settings(radio='usrp')
+    default: gsk.Settings(radio='usrp', profile='pooled')
     hide: part
 -   id: serial
     label: Serial Number
@@ -19,12 +19,12 @@ parameters:
     default: '0'
 -   id: tx_gain
     label: TX Gain (dB)
-    dtype: real
-    default: '10'
+    dtype: raw
+    default: 'None'
 -   id: rx_gain
     label: RX Gain (dB)
-    dtype: real
-    default: '20'
+    dtype: raw
+    default: 'None'
 -   id: clock_source
     label: Clock Source
     category: Advanced
@@ -64,8 +64,8 @@ outputs:
 asserts:
 - ${ settings.radio in ('usrp', 'usrp-locked') }
 - ${ frequency == 0 or 1e6 <= frequency <= 1e11 }
-- ${ -100 <= tx_gain <= 100 }
-- ${ -100 <= rx_gain <= 100 }
+- ${ tx_gain is None or -100 <= tx_gain <= 100 }
+- ${ rx_gain is None or -100 <= rx_gain <= 100 }
 - ${ 0 <= lock_seconds <= 3600 }
 
 templates:
@@ -88,14 +88,14 @@ documentation: |-
     has been tested against a stand-in for the driver, not on a radio.
 
     Parameters
-    - Settings: the ID of a GSK Settings block. All blocks of all three nodes need the same.
+    - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Serial Number: as uhd_find_devices shows it. No radio is opened without one.
     - Frequency (Hz): one on which you may transmit. There is no default: the flowgraph does not start \
     with 0.
-    - TX Gain (dB): within the radio's range.
-    - RX Gain (dB): within the radio's range.
+    - TX Gain (dB): within the radio's range. None is three quarters of the way up.
+    - RX Gain (dB): within the radio's range. None is half of the way up.
     - Clock Source: UHD's name for the frequency reference. Empty is external for a shared reference, and \
-    otherwise internal.
+    otherwise internal or a fitted GPSDO.
     - Time Source: UHD's name for the source of the pulse per second. The nodes need none.
     - Device Arguments: more of UHD's device arguments.
     - Lock Timeout (s): the wait for the reference and for each oscillator.

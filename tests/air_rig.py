@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 from front_end_rig import Record
 from gnuradio.gsk.core.batches import Estimates, HeardSums
-from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.flows import Outbox, Run
 from gnuradio.gsk.phy.models.modelled_air import ModelledAir
 from gnuradio.gsk.phy.parts import make_air, make_receiver, make_sender
@@ -20,10 +19,10 @@ def lost_blocks(values):
     return np.flatnonzero(np.isnan(values).any(axis=1)).tolist()
 
 
-def steady_air(frame, channel, seed=1, **sizes):
+def steady_air(frame, channel, seed=1, whole=False, **sizes):
     """Modelled radios that lose nothing by chance, so that every loss is one that the test caused."""
     sizes = dataclasses.replace(frame.hardware.faults, **{"late_rate": 0, "overflow_rate": 0, **sizes})
-    return ModelledAir(frame, channel, seed, sizes)
+    return ModelledAir(frame, channel, seed, sizes, whole)
 
 
 class Node:
@@ -61,15 +60,13 @@ class AirRig:
     Without `tickets` the nodes take the air for a real radio, which waits for nobody.
     """
 
-    def __init__(
-        self, frame, channel=None, blocks=0, air=None, tickets=True, record=Record, nodes=USUAL.nodes
-    ):
+    def __init__(self, frame, channel=None, blocks=0, air=None, tickets=True, record=Record, nodes=None):
         self.frame, self._blocks, self._tickets, self._record = frame, blocks, tickets, record
         self.air = air or make_air(frame, channel, 1)
         self.sent = lambda node, burst: [burst]
         self.received = lambda node, chunk: [chunk]
         self.nodes = {}
-        for node in nodes:
+        for node in nodes or frame.topology.nodes:
             self.start(node)
 
     @property

@@ -10,7 +10,6 @@ from gnuradio.gsk.blocks.guarded import MessageBlock
 from gnuradio.gsk.blocks.probing import channel_estimator, transmitter
 from gnuradio.gsk.blocks.three_node_channel import three_node_channel
 from gnuradio.gsk.core.batches import Estimates, HeardSums, SumSymbols
-from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.phy.rx.collector import Status
 
 
@@ -29,7 +28,7 @@ class Record:
         self.statuses = []
 
     def link(self, peer, field="values"):
-        column = USUAL.peers(self.node).index(peer)
+        column = peer - 1 - (peer > self.node)
         return np.concatenate([getattr(batch, field)[:, column] for batch in self.estimates])
 
     def sums(self, sender, field):
@@ -81,7 +80,7 @@ class Rig:
         self._changed = threading.Condition()
         self.air = None if radios else three_node_channel(frame, channel, seed)
         self.transmitters, self.estimators, self._key_sides = {}, {}, {}
-        for node in USUAL.nodes:
+        for node in frame.topology.nodes:
             sender = self.transmitters[node] = transmitter(node, frame, blocks, window)
             estimator = self.estimators[node] = channel_estimator(node, frame, blocks)
             key_side = self._key_sides[node] = KeySide(node, self._changed)

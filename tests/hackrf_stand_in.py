@@ -38,24 +38,27 @@ class Device:
     """`hear(start, count)` is what reaches the antenna. The host's clock is `epoch` ahead and `ppm` fast."""
 
     def __init__(self, buffer, hear=None, epoch=1000.0, ppm=0.0, latency=0.02):
-        self.buffer, self.now, self.turns = buffer, 0, []
+        self.buffer, self.rate, self.now, self.turns = buffer, RATE, 0, []
         self.hear = hear or (lambda start, count: np.zeros(count, np.complex64))
         self.settings, self.mode, self.failure = {}, None, None
         self._epoch, self._speed, self._latency = epoch, 1 + ppm * 1e-6, round(latency * buffer)
         self._partial = np.empty(0, np.complex64)
 
     def monotonic(self):
-        return self._epoch + self.now * self._speed / RATE
+        return self._epoch + self.now * self._speed / self.rate
 
     def sleep(self, seconds):
-        self.now += round(seconds * RATE / self._speed)
+        self.now += round(seconds * self.rate / self._speed)
 
     def host_time(self, time):
         """In samples."""
-        return self._epoch * RATE + time * self._speed
+        return self._epoch * self.rate + time * self._speed
 
     def setSampleRate(self, direction, channel, rate):
-        self.settings[direction, "rate"] = rate
+        self.settings[direction, "rate"] = self.rate = rate
+
+    def setBandwidth(self, direction, channel, bw):
+        self.settings[direction, "bandwidth"] = bw
 
     def setFrequency(self, *args):
         direction, _, self.settings[direction, "frequency"] = args
@@ -122,6 +125,8 @@ class Driver:
         self._device = device
 
     def Device(self, address):
+        if not isinstance(address, str):
+            raise TypeError("newer bindings take only a string")
         if self._device is None:
             raise RuntimeError("SoapySDR::Device::make() no match")
         self._device.address = address

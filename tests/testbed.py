@@ -18,21 +18,21 @@ NODES = ("node1", "node2", "node3")
 DEADLINE = 200
 
 # Below the ports that the kernel gives to outgoing connections, and apart for each test process.
-_PORT_BASES = itertools.cycle(range(12000 + os.getpid() % 200 * 100, 12100 + os.getpid() % 200 * 100, 4))
+_PORT_BASES = itertools.cycle(range(12000 + os.getpid() % 200 * 100, 12100 + os.getpid() % 200 * 100, 5))
 
 
 def free_port_base():
-    for base in itertools.islice(_PORT_BASES, 25):
+    for base in itertools.islice(_PORT_BASES, 20):
         with ExitStack() as stack:
             try:
-                for port in range(base, base + 4):
+                for port in range(base, base + 5):
                     probe = stack.enter_context(socket.socket())
                     probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as ZeroMQ does
                     probe.bind(("127.0.0.1", port))
             except OSError:
                 continue
             return base
-    raise AssertionError("no four free ports")
+    raise AssertionError("no five free ports")
 
 
 def wait_until(condition, explain=lambda: "the deadline passed"):
@@ -71,6 +71,10 @@ class Testbed:
         text = self.file(party).read_text()
         assert old in text
         self.file(party).write_text(text.replace(old, new, 1))
+
+    def name_radio(self, party, serial="31A7F2C", frequency="915e6"):
+        self.edit(party, 'serial = ""', f'serial = "{serial}"')
+        self.edit(party, "frequency = 0", f"frequency = {frequency}")
 
     def start(self, party, *options):
         self.spawn(party, GSK, "air" if party == "air" else "node", self.file(party), *options)

@@ -1,6 +1,7 @@
 """Stands in for gr-uhd's two blocks. The values that pass to and from them are gr-uhd's own."""
 
 import threading
+from fractions import Fraction
 
 import numpy as np
 import pmt
@@ -24,7 +25,18 @@ class Settings:
     def set_clock_source(self, source: str, mboard: int = 0):
         self.driver.clock_source = source
 
+    def get_clock_source(self, mboard: int = 0):
+        return self.driver.clock_source
+
+    def get_clock_sources(self, mboard: int = 0):
+        return ["internal", "external", "gpsdo"]
+
+    def get_time_sources(self, mboard: int = 0):
+        return self.driver.time_sources
+
     def set_time_source(self, source: str, mboard: int = 0):
+        if source not in self.driver.time_sources:
+            raise RuntimeError("ValueError: unhandled time source")
         self.driver.time_source = source
 
     def set_time_now(self, time_spec: uhd.time_spec_t, mboard: int = 0):
@@ -35,7 +47,8 @@ class Settings:
             raise RuntimeError("RuntimeError: Board 0 may not be getting a PPS signal!")
 
     def set_samp_rate(self, rate: float):
-        self.rate = 32e6 / round(32e6 / rate)
+        clock = self.driver.master_clock or 32e6 * (1 + (rate == 20e6) / 4)
+        self.rate = clock / round(clock / rate)
 
     def get_samp_rate(self):
         return self.rate
@@ -47,7 +60,7 @@ class Settings:
         self.antenna = ant
 
     def get_gain_range(self, chan: int = 0):
-        return uhd.meta_range_t(*RANGES[self.direction], 0.25)
+        return uhd.meta_range_t(*self.driver.ranges[self.direction], 0.25)
 
     def set_gain(self, gain: float, chan: int = 0):
         self.gain = gain
@@ -118,7 +131,7 @@ class Sink(Settings, gr.sync_block):
     def _finish(self, samples):
         time = self._tags["tx_time"]
         seconds, fraction = pmt.to_uint64(pmt.tuple_ref(time, 0)), pmt.to_double(pmt.tuple_ref(time, 1))
-        start = seconds * round(self.rate) + round(fraction * self.rate)
+        start = round((seconds + Fraction(fraction)) * Fraction(self.rate))
         late = start < self.driver.now
         codes = pmt.list1(pmt.intern("time_error" if late else "burst_ack"))
         event = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), codes)
@@ -136,6 +149,8 @@ class Driver:
     def __init__(self, feed=None, now=0, absent=False, pulse=True, antennas=("TX/RX", "RX2"), unlocked=()):
         self.feed, self.now, self.absent, self.pulse = feed, now, absent, pulse
         self.antennas, self.unlocked = list(antennas), dict(unlocked)
+        self.ranges, self.master_clock = RANGES, None
+        self.clock_source, self.time_sources = "internal", ["none", "internal", "external", "gpsdo"]
         self.sent, self.changed = [], threading.Condition()
 
     def usrp_source(self, *arguments):

@@ -8,14 +8,14 @@ import sys
 
 import pytest
 from gnuradio.gsk.cli.main import run
-from gnuradio.gsk.core.errors import InputError
+from gnuradio.gsk.core.errors import GskError, InputError
 from gnuradio.gsk.core.radio_specs import RADIOS
 from gnuradio.gsk.core.radio_specs.base import Device
 from gnuradio.gsk.core.settings import Settings
-from gnuradio.gsk.lab.group import Group, faded_epochs
 from gnuradio.gsk.net.addresses import Address, parse_address
 from gnuradio.gsk.phy.models.fading import Channel
-from gnuradio.gsk.runtime.config import load_config, node_settings
+from gnuradio.gsk.runtime.config import load_config, save_gains
+from gnuradio.gsk.store.credentials import read_credential
 from hypothesis import given
 from hypothesis import strategies as st
 from testbed import Testbed
@@ -67,7 +67,9 @@ def test_init_writes_nothing_where_one_of_its_files_exists(tmp_path, capsys, nam
         ["--hosts", "a:1,b,c"],
         ["--port-base", "65533"],
         ["--links", "4"],
-        ["--tones", "17"],
+        ["--tones", "65"],
+        ["--nodes", "8", "--port-base", "65530"],
+        ["--doppler-hz", "3"],
     ],
 )
 def test_init_with_a_bad_option_writes_nothing(tmp_path, options):
@@ -86,28 +88,76 @@ def test_init_writes_its_options_into_the_files(tmp_path):
 
 def test_every_setting_stands_in_the_file_and_a_commented_one_shows_its_default(bed):
     before = load_config(bed.file("node1"))
-    text = re.sub(r"(?m)^# (\w+ = )", r"\1", bed.file("node1").read_text())
+    text = re.sub(r"(?m)^# ((?!\w+_gain)\w+ = )", r"\1", bed.file("node1").read_text())
     bed.file("node1").write_text(text)
     assert load_config(bed.file("node1")) == before
     assert all(re.search(rf"(?m)^{field.name} = .* # ", text) for field in dataclasses.fields(Settings))
 
 
-@pytest.mark.parametrize(("radio", "spacing"), [("usrp", 32), ("hackrf", 1)])
-def test_a_serial_and_a_frequency_make_a_real_radio_at_low_gain(tmp_path, radio, spacing):
+@pytest.mark.parametrize(("radio", "seconds"), [("usrp", 11.52), ("hackrf", 151)])
+def test_a_serial_and_a_frequency_make_a_real_radio_that_pools_a_wide_band(tmp_path, radio, seconds):
     bed = Testbed(tmp_path, "--radio", radio)
-    bed.edit("node1", 'serial = ""', 'serial = "31A7F2C"')
-    bed.edit("node1", "frequency = 0", "frequency = 915e6")
+    bed.name_radio("node1")
     config = load_config(bed.file("node1"))
+    settings = config.settings
     assert isinstance(config.radio, Device)
-    assert (config.source, config.radio.frequency, config.radio.tx_gain) == ("radio", 915e6, 10)
-    assert (config.settings.spacing, config.settings.epoch_blocks) == (spacing, 2048 * spacing)
+    assert (config.source, config.radio.frequency, config.radio.tx_gain) == ("radio", 915e6, None)
+    assert (settings.profile, settings.waveform, settings.tones, settings.spacing) == (
+        "pooled",
+        "wide",
+        56,
+        1,
+    )
+    assert settings.epoch_blocks / settings.blocks_per_second == pytest.approx(seconds, rel=1e-3)
 
 
-def test_a_real_usrps_defaults_give_a_key_on_fading_at_a_walking_pace():
-    settings = node_settings({"radio": "usrp", "phase4": "control", "spacing": 0}, hardware=True)
-    channel = Channel(25, doppler=3 * 4.656e-3)  # 1 m/s at 915 MHz is 3 Hz, and a block takes 4.656 ms
-    epochs = faded_epochs(settings, channel, settings.epoch_blocks, seed=1)
-    assert Group(settings, "simulated", 1).run(epochs).keys
+def test_a_file_of_release_1_that_names_no_gains_keeps_its_low_ones(bed):
+    bed.name_radio("node1")
+    bed.edit("node1", "version = 2", "version = 1")
+    device = load_config(bed.file("node1")).device
+    assert (device.tx_gain, device.rx_gain) == (10, 20)
+
+
+@pytest.mark.parametrize("line", ["# tx_gain = 30", "  tx_gain=1e1", "#"])
+def test_saved_gains_load_and_the_rest_of_the_file_stays(bed, line):
+    bed.name_radio("node1")
+    bed.edit("node1", "# tx_gain = 30", line)
+    path = bed.file("node1")
+    before, comments = load_config(path), re.findall(r"\s\s# .*", path.read_text())
+    save_gains(path, {"tx_gain": 61.5, "rx_gain": 7})
+    radio = dataclasses.replace(before.radio, tx_gain=61.5, rx_gain=7)
+    assert load_config(path) == dataclasses.replace(before, radio=radio)
+    assert re.findall(r"\s\s# .*", path.read_text()) == comments
+
+
+def test_gains_that_cannot_be_saved_are_shown_and_the_file_is_left_alone(bed):
+    bed.edit("node1", "# tx_gain = 30", '"tx_gain" = 30')
+    before = contents(bed.folder)
+    with pytest.raises(GskError, match="Set tx_gain = 5 under"):
+        save_gains(bed.file("node1"), {"tx_gain": 5})
+    assert contents(bed.folder) == before
+
+
+def test_a_room_goes_into_the_airs_file_and_the_nodes_suit_it(tmp_path):
+    options = "--radio usrp --room hall --doppler-hz 3 --pipeline-delay 67"
+    assert run(["init", str(tmp_path), *options.split()]) == 0
+    assert load_config(tmp_path / "air.toml").channel == Channel(
+        20, room="hall", doppler_hz=3, pipeline_delay=67
+    )
+    assert load_config(tmp_path / "node1.toml").settings.profile == "pooled"
+
+
+@pytest.mark.parametrize("nodes", [2, 8])
+def test_init_writes_a_file_and_a_credential_for_each_node_of_a_group(tmp_path, nodes):
+    assert run(["init", str(tmp_path), "--nodes", str(nodes)]) == 0
+    assert len(list(tmp_path.glob("*.toml"))) == len(list(tmp_path.glob("credentials/*"))) == nodes + 1
+    config = load_config(tmp_path / f"node{nodes}.toml")
+    assert (len(config.addresses), config.radio.port, config.settings.profile) == (
+        nodes,
+        5770 + nodes,
+        "pooled",
+    )
+    assert len(read_credential(config.credentials, f"node{nodes}").public_keys) == nodes + 1
 
 
 @pytest.mark.parametrize(
@@ -117,18 +167,18 @@ def test_a_real_usrps_defaults_give_a_key_on_fading_at_a_walking_pace():
         ("frequency = 0", "frequency = 915e6", "frequency is set, but serial is not"),
         ('serial = ""', "serial = 3107", "serial must be text in quotes"),
         ("frequency = 0", "frequency = 915 MHz", "Write frequency as a bare number"),
-        ("# links = 2", "link = 3", r"\[settings\]: there is no setting link. Did you mean links\?"),
-        ("# links = 2", 'links = "3"', "links must be a whole number without quotes"),
-        ("# links = 2", "links = true", "links must be a whole number"),
-        ("# links = 2", "links = 4", "links must be from 2 to 3"),
-        ("# links = 2", "timeout = 20", r"timeout belongs under \[control\]"),
-        ("# links = 2", 'key_dir = "x"', "key_dir belongs at the top"),
-        ("# links = 2", 'radio = "usrp"', "radio is given twice"),
-        ("# links = 2", 'profile = "seald"', "profile must be one of"),
-        ("# links = 2", "profile = sealed", "text goes in quotes"),
-        ("# links = 2", "profile = “sealed”", "straight quotes"),
-        ("# links = 2", 'code = "none.alist"', "there is no file"),
-        ("# links = 2", "tones = 17", "tones must be from 1 to 16"),
+        ("# links = 0", "link = 3", r"\[settings\]: there is no setting link. Did you mean links\?"),
+        ("# links = 0", 'links = "3"', "links must be a whole number without quotes"),
+        ("# links = 0", "links = true", "links must be a whole number"),
+        ("# links = 0", "links = 4", "links must be from 2 to 3"),
+        ("# links = 0", "timeout = 20", r"timeout belongs under \[control\]"),
+        ("# links = 0", 'key_dir = "x"', "key_dir belongs at the top"),
+        ("# links = 0", 'radio = "usrp"', "radio is given twice"),
+        ("# links = 0", 'feature = "iqs"', "feature must be one of"),
+        ("# links = 0", "feature = iq", "text goes in quotes"),
+        ("# links = 0", "feature = “iq”", "straight quotes"),
+        ("# links = 0", 'code = "none.alist"', "there is no file"),
+        ("# links = 0", "tones = 57", "tones must be from 1 to 56"),
         ("[settings]", "[setting]", r"Did you mean \[settings\]\?"),
         ("version = 2", "version = 3\nnew = 1", "has version 3.*Upgrade"),
         ("version = 2", "", "version is missing"),

@@ -20,8 +20,7 @@ class Clinic:
 
     def admit(self, radio="usrp", frequency="915e6"):
         self.bed = Testbed(self.folder, "--radio", radio)
-        self.edit('serial = ""', 'serial = "31A7F2C"')
-        self.edit("frequency = 0", f"frequency = {frequency}")
+        self.bed.name_radio("node1", frequency=frequency)
 
     def edit(self, old, new):
         self.bed.edit("node1", old, new)
@@ -45,7 +44,7 @@ def clinic(tmp_path, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("radio", "band"), [("usrp", "915.086 to 915.336"), ("hackrf", "915.688 to 917.688")]
+    ("radio", "band"), [("usrp", "906.719 to 923.164"), ("hackrf", "908.375 to 921.531")]
 )
 def test_a_sound_file_passes_and_its_radio_is_opened_only_on_request_and_sends_nothing(clinic, radio, band):
     clinic.admit(radio)
@@ -71,10 +70,10 @@ def test_a_reference_that_does_not_lock_fails_once_the_radio_is_opened(clinic):
 @pytest.mark.parametrize(
     ("old", "new", "status", "cause"),
     [
-        ("tx_gain", "tx_gian", 1, "Did you mean tx_gain"),
-        ("tx_gain = 10", "tx_gain = 60", 1, "tx_gain must be from 0 to 47"),
+        ("# tx_gain", "tx_gian", 1, "Did you mean tx_gain"),
+        ("# tx_gain = 30", "tx_gain = 60", 1, "tx_gain must be a number from 0 to 47"),
         ("frequency = 915e6", "frequency = 915", 1, "frequency in Hz"),
-        ("frequency = 915e6", "frequency = 927e6", 0, "no common licence-exempt band"),
+        ("frequency = 915e6", "frequency = 905e6", 0, "no common licence-exempt band"),
         ('"credentials/node1"', '"credentials/node2"', 1, "credential of node 2, not of node 1"),
         ('key_dir = "node1"', 'key_dir = "air.toml/keys"', 1, "air.toml is no folder"),
         ('# metrics = ""', 'metrics = "absent/metrics"', 1, "metrics cannot go"),

@@ -17,8 +17,7 @@ from testbed import Testbed, wait_until
 
 def configured(tmp_path, radio):
     bed = Testbed(tmp_path, "--radio", radio)
-    bed.edit("node1", 'serial = ""', 'serial = "31A7F2C"')
-    bed.edit("node1", "frequency = 0", "frequency = 915e6")
+    bed.name_radio("node1")
     return bed
 
 
@@ -34,7 +33,7 @@ def run_until(graph, condition):
 def test_node_1_sends_pilots_on_a_usrp_and_its_late_bursts_reach_the_metrics(tmp_path):
     bed = configured(tmp_path, "usrp")
     noise = np.random.default_rng(0).normal(0, 1e-3, 200_000).astype(np.float32).view(np.complex64)
-    driver = usrp_stand_in.Driver(blocks.vector_source_c(noise, True), now=300_000)
+    driver = usrp_stand_in.Driver(blocks.vector_source_c(noise, True), now=6_000_000)
     built = build_node(load_config(bed.file("node1")), driver=driver)
     watch = NodeWatch(1, Metrics(tmp_path / "metrics.jsonl", 1))
     built.graph.msg_connect(built.node, "status", watch, "status")
@@ -52,13 +51,13 @@ def test_node_1_takes_turns_on_a_hackrf_with_its_real_buffer(tmp_path):
     config = load_config(configured(tmp_path, "hackrf").file("node1"))
     built = build_node(config, driver=hackrf_stand_in.Driver(device), clock=device)
     run_until(built.graph, lambda: device.turns)
-    assert device.address["serial"].endswith("31a7f2c")
+    assert device.address.endswith("31a7f2c")
 
 
 def test_a_gain_that_the_radio_refuses_is_named_with_the_file(tmp_path):
     bed = configured(tmp_path, "hackrf")
-    bed.edit("node1", "tx_gain = 10", "tx_gain = 60")
-    with pytest.raises(InputError, match=r"node1.toml, \[device\]: tx_gain must be from 0 to 47"):
+    bed.edit("node1", "# tx_gain = 30", "tx_gain = 60")
+    with pytest.raises(InputError, match=r"node1.toml, \[device\]: tx_gain must be a number from 0 to 47"):
         build_node(load_config(bed.file("node1")), driver=hackrf_stand_in.Driver(None))
 
 

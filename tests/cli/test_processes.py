@@ -36,6 +36,7 @@ def test_the_example_script_gives_all_three_nodes_the_same_keys_and_logs_none(tm
         assert stat.S_IMODE((tmp_path / "metrics.jsonl").stat().st_mode) == 0o600
         assert "node 2 uses the simulated air" in bed.log("all")
         assert "node 2: peers 2/2 | SNR h12 " in bed.log("all")
+        assert "MiB" not in bed.logs()
         assert not any(key in bed.logs() + str(metrics) for key in keys)
 
 
@@ -81,6 +82,18 @@ def test_keys_resume_after_a_kill_of_each_process_and_a_pause_and_signals_stop_t
             bed.processes[party].send_signal(number)
         assert [bed.status(party) for party in bed.processes] == [0] * 4, bed.logs()
         assert "Traceback" not in bed.logs()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("nodes", [2, 4])
+def test_groups_of_other_sizes_make_keys_in_a_room_as_separate_processes(tmp_path, nodes):
+    names = [f"node{node}" for node in range(1, nodes + 1)]
+    with Testbed(tmp_path, "--nodes", str(nodes), "--radio", "usrp-locked", "--room", "office") as bed:
+        bed.start("air")
+        for name in names:
+            bed.start(name, "--keys", "1")
+        assert [bed.status(name) for name in names] == [0] * nodes, bed.logs()
+        assert bed.keys("node1") and all(bed.keys(name) == bed.keys("node1") for name in names)
 
 
 def test_nodes_whose_settings_differ_refuse_and_name_the_setting(tmp_path):

@@ -153,7 +153,7 @@ def test_the_settings_block_and_the_manual_are_as_the_code_declares_them():
 
 
 def test_on_a_radio_the_parts_take_the_real_frame_and_no_window(place):
-    on_hackrf = {"settings": "gsk.Settings(radio='hackrf')", "source": "radio"}
+    on_hackrf = {"settings": "gsk.Settings(radio='hackrf', profile='pooled')", "source": "radio"}
     sender = arguments_of(place("transmitter", **on_hackrf))
     assert (sender["frame"].buffer, sender["window"]) == (131072, 0)
     assert arguments_of(place("channel_estimator", **on_hackrf))["frame"] == sender["frame"]
@@ -165,7 +165,11 @@ def test_on_a_radio_the_parts_take_the_real_frame_and_no_window(place):
     ("name", "values", "cause"),
     [
         ("settings", {"qam_bits": 7}, "qam_bits"),
-        ("settings", {"profile": "paper", "links": 3}, "three links need the sealed or multilevel profile"),
+        (
+            "settings",
+            {"profile": "paper", "links": 3},
+            "three links need pooled or the sealed or multilevel profile",
+        ),
         ("settings", {"profile": "seal"}, "profile must be one of"),
         ("node", {"node": 4}, "node in"),
         ("node", {"source": "radio", "seed": 1}, "seed is None"),
@@ -175,7 +179,7 @@ def test_on_a_radio_the_parts_take_the_real_frame_and_no_window(place):
         ("usrp_radio", {"frequency": 915}, "frequency"),
         ("hackrf_radio", {"settings": "gsk.Settings()"}, "hackrf"),
         ("hackrf_radio", {"tx_gain": 48}, "tx_gain"),
-        ("control_link", {"addresses": "['a:1', 'b:2']"}, "addresses"),
+        ("control_link", {"addresses": "['a:1']"}, "addresses"),
     ],
 )
 def test_a_bad_value_turns_the_block_red_with_its_cause(place, name, values, cause):

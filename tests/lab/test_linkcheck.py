@@ -9,6 +9,7 @@ import pytest
 from air_rig import AirRig, steady_air
 from gnuradio.gsk.cli.linkcheck import summary
 from gnuradio.gsk.core.batches import Estimates
+from gnuradio.gsk.core.radio_specs.base import Gain, Gains
 from gnuradio.gsk.core.randomness import Randomness
 from gnuradio.gsk.core.settings import Settings
 from gnuradio.gsk.core.topology import USUAL
@@ -19,7 +20,7 @@ from gnuradio.gsk.protocol import wire
 from gnuradio.gsk.protocol.events import Outgoing, Peers
 from gnuradio.gsk.protocol.messages import Hello, Readings
 from gnuradio.gsk.protocol.session import Session
-from gnuradio.gsk.runtime.linkcheck.advice import report_of
+from gnuradio.gsk.runtime.linkcheck.advice import better_gains, report_of
 from gnuradio.gsk.runtime.linkcheck.exchange import Exchange, check_frame_for
 from gnuradio.gsk.runtime.linkcheck.measures import MOST_BLOCKS, pack, unpack
 from recorded_files import estimates_of, gaussian, one_run, part
@@ -98,26 +99,19 @@ def test_the_coherence_time_is_that_of_clarkes_model_whatever_the_noise(doppler,
     assert link["amplitude_reciprocity"] == pytest.approx(link["amplitude_limit"], abs=0.02)
 
 
-def test_a_slow_channel_is_told_half_a_doppler_cycle_and_is_then_fit():
+def test_a_slow_channel_is_fit_as_it_is_and_its_doppler_is_measured():
     result = report(moving(0.02))
-    period, spacing = re.search(
-        r"period = (\S+) .* else spacing = (\d+)", advice(result)["too_often"]
-    ).groups()
-    assert not result["fit"]
-    assert int(spacing) == pytest.approx(25, rel=0.2)
-    assert float(period) == pytest.approx(25 * BLOCK_SECONDS, rel=0.2)
-    assert report(moving(0.02), replace(USRP, spacing=int(spacing)))["advice"] == []
-    assert "period" not in advice(report(moving(0.02), hardware=False))["too_often"]
+    assert (result["fit"], result["advice"]) == (True, [])
+    assert result["links"]["1-3"]["doppler_hz"] == pytest.approx(0.02 / BLOCK_SECONDS, rel=0.15)
+    assert result["links"]["1-3"]["gap_seconds"] == pytest.approx(2 * 1552e-6)
+    assert 'conditioning = "fitted"' in advice(report(moving(0.02), Settings(), hardware=False))["too_often"]
 
 
-@pytest.mark.parametrize(
-    ("change", "cure"), [({"spacing": 8}, "spacing = 1 "), ({"period": 0.2}, "period = 0.05")]
-)
-def test_a_channel_that_is_new_in_every_block_may_be_used_more_often(change, cure):
-    result = report(one_run(0, 512), replace(USRP, **change))
+def test_a_channel_that_is_new_in_every_block_may_be_probed_more_often():
+    result = report(one_run(0, 512), USRP.replace(period=0.2))
     assert result["fit"]
     assert result["links"]["1-3"]["coherence_is"] == "under"
-    assert cure in advice(result)["too_seldom"]
+    assert "period = 0.05" in advice(result)["too_seldom"]
 
 
 @pytest.mark.parametrize("snr_db", [8, 30])
@@ -171,6 +165,60 @@ def test_each_meter_has_its_cure(meters, topic, cure):
     found = advice(report(one_run(0, 512), at_node_2=meters))
     assert list(found) == [topic]
     assert cure in found[topic]
+
+
+@pytest.mark.parametrize(("doppler_hz", "fit"), [(0.5, True), (2.7, False)])
+def test_a_hackrf_is_fit_only_where_its_two_pilots_can_be_brought_to_one_instant(doppler_hz, fit):
+    settings = Settings(radio="hackrf", profile="pooled")
+    records = AirRig(frame_for(settings), Channel(room="office", doppler_hz=doppler_hz), 256).run()
+    result = report({node: record.estimates[0] for node, record in records.items()}, settings)
+    assert (result["fit"], list(advice(result))) == (fit, [] if fit else ["too_fast"])
+    assert fit or re.search(r"link 2-3 fades at about \S+ Hz, .* 49 ms apart", advice(result)["too_fast"])
+
+
+class Budget:
+    """Three B210s by their link budget. 89 dB sends 3 dBm, and 38 dB puts full scale at -20 dBm."""
+
+    def __init__(self, losses_db):
+        self._losses = dict(zip(USUAL.links, losses_db, strict=True))
+        self.gains = dict.fromkeys(USUAL.nodes, Gains(Gain(67, 0, 89), Gain(38, 0, 76)))
+
+    def heard(self, node, peer):
+        """The level in dBFS, the noise's, and the SNR of an estimate."""
+        to_full_scale = self.gains[node].rx.db - 18
+        level = self.gains[peer].tx.db - 86 - self._losses[min(node, peer), max(node, peer)] + to_full_scale
+        noise = 10 * np.log10(10 ** ((to_full_scale - 93) / 10) + 1e-7)
+        return level, noise, level - noise + 10
+
+    def check(self):
+        group, rng = Checkers(), np.random.default_rng(0)
+        group.tick()
+        fading, by_node = gaussian(rng, 256, 3, 1), {}
+        for node, exchange in group.nodes.items():
+            levels, noises, snrs = np.transpose([self.heard(node, peer) for peer in USUAL.peers(node)])
+            powers = 10 ** (levels / 10) / frame_for(USRP).burst.power
+            own = fading[:, [USUAL.link_index(node, peer) for peer in USUAL.peers(node)]]
+            values = np.sqrt(powers)[:, None] * (own + 10 ** (-snrs / 20)[:, None] * gaussian(rng, 256, 2, 1))
+            values[:, (snrs < 10) | (levels > -8)] = np.nan
+            by_node[node] = Estimates(0, values, np.tile(powers * 10 ** (-snrs / 10), (256, 1)))
+            exchange.gains = self.gains[node]
+            exchange.status = status(node, 256, noise_dbfs=noises[0], clipped=256 * int((levels > -8).sum()))
+        group.add(by_node)
+        group.finish()
+        return {node: better_gains(exchange, USRP) for node, exchange in group.nodes.items()}
+
+
+@pytest.mark.parametrize("losses_db", [(60, 60, 60), (78, 78, 78), (5, 5, 5), (50, 68, 60)])
+def test_gains_settle_where_no_link_clips_or_starves(losses_db):
+    budget = Budget(losses_db)
+    for _ in range(6):
+        if not any((better := budget.check()).values()):
+            break
+        budget.gains = better
+    assert better == dict.fromkeys(USUAL.nodes)
+    for node, peer in ((1, 2), (2, 1), (1, 3), (3, 1)):
+        level, _, snr = budget.heard(node, peer)
+        assert level < -18 and snr > 20
 
 
 def test_a_link_that_the_settings_do_not_use_may_be_dead():
@@ -271,9 +319,11 @@ def test_on_the_air_a_node_that_makes_keys_measures_no_pilot_of_a_link_check():
     assert records[2].statuses[-1].heard[USUAL.peers(2).index(1)] > 250
 
 
-def test_the_longest_readings_fit_one_message_and_wrong_sizes_are_refused():
-    message = pack(Estimates(0, np.ones((MOST_BLOCKS, 2, 16), complex), np.ones((MOST_BLOCKS, 2))), None)
+@pytest.mark.parametrize("peers", [1, 2, 7])
+def test_the_longest_readings_fit_one_message_and_wrong_sizes_are_refused(peers):
+    values = np.ones((MOST_BLOCKS, peers, 56), complex)
+    message = pack(Estimates(0, values, np.ones((MOST_BLOCKS, peers))), None)
     assert wire.decode(wire.encode(wire.Envelope(1, message))).message == message
     for wrong in ({"values": b"123"}, {"noise": b""}, {"meters": b"1234"}, {"counts": (1,)}):
         with pytest.raises(wire.WireError):
-            unpack(replace(message, **wrong), 2, 16)
+            unpack(replace(message, **wrong), peers, 56)

@@ -1,6 +1,7 @@
 import inspect
 import itertools
 import queue
+from contextlib import nullcontext
 
 import hackrf_stand_in
 import numpy as np
@@ -49,7 +50,7 @@ def true_time(start, count):
 
 def test_the_stand_in_has_the_real_devices_signatures():
     names = [name for name in vars(hackrf_stand_in.Device) if name != name.lower()]
-    assert len(names) == 8
+    assert len(names) == 9
     for name in names:
         assert inspect.signature(getattr(Device, name)) == inspect.signature(getattr(SoapySDR.Device, name))
 
@@ -57,14 +58,16 @@ def test_the_stand_in_has_the_real_devices_signatures():
 @pytest.mark.parametrize(
     ("rx_gain", "stages"), [(0, (0, 0)), (32, (16, 16)), (47, (16, 30)), (102, (40, 62))]
 )
-def test_both_directions_are_tuned_alike_with_the_amplifier_off_and_a_low_transmit_gain(rx_gain, stages):
+def test_both_directions_are_tuned_alike_with_the_amplifier_off_and_a_filter_that_passes_the_band(
+    rx_gain, stages
+):
     """The numpy scalars are for radioconda-installer#131."""
     radio(device := Device(BUFFER), rx_gain=np.int64(rx_gain), frequency=np.float32(2**30))
-    assert device.address == {"driver": "hackrf", "serial": "0000000000000000a06063c8234e925f"}
+    assert device.address == "driver=hackrf,serial=0000000000000000a06063c8234e925f"
     for direction in (RX, TX):
         assert [device.settings[direction, name] for name in ("rate", "frequency", "AMP")] == [8e6, 2**30, 0]
     assert (device.settings[RX, "LNA"], device.settings[RX, "VGA"]) == stages
-    assert device.settings[TX, "VGA"] <= 10
+    assert (device.settings[TX, "VGA"], device.settings[TX, "bandwidth"]) == (35, 7e6)
     assert {type(value) for value in device.settings.values()} == {float}
     assert device.mode is None
 
@@ -75,7 +78,7 @@ def test_both_directions_are_tuned_alike_with_the_amplifier_off_and_a_low_transm
         ({"frequency": 0}, "frequency has no default"),
         ({"frequency": 7e9}, "frequency in Hz"),
         ({"serial": None}, "serial must be"),
-        ({"tx_gain": 48}, "tx_gain must be from 0 to 47"),
+        ({"tx_gain": 48}, "tx_gain must be a number from 0 to 47"),
         ({"frame": SMALL}, "buffer=131072"),
         ({"frame": Frame("hackrf", lag=1, sample_rate=2e6)}, "sample_rate must be a number from 8e"),
         ({"frame": Frame("usrp", lag=1)}, "whose radio is hackrf"),
@@ -84,6 +87,27 @@ def test_both_directions_are_tuned_alike_with_the_amplifier_off_and_a_low_transm
 def test_a_bad_setting_is_named(settings, cause):
     with pytest.raises(InputError, match=cause):
         radio(Device(BUFFER), **settings)
+
+
+@pytest.mark.parametrize(
+    ("names", "safe"),
+    [
+        (("0.6", "2021.03.1"), False),
+        (("0.6", "unknown"), False),
+        (("0.5", "2018.01.1"), False),
+        (("unknown", "git-43e6f99"), False),
+        (("0.7", "2022.09.1"), True),
+        (("0.10", "git-1a2b3c"), True),
+    ],
+)
+def test_a_libhackrf_that_sends_received_buffers_out_again_is_refused_before_the_radio_opens(
+    names, safe, monkeypatch
+):
+    monkeypatch.setattr("gnuradio.gsk.radios.hackrf.library_names", lambda: names)
+    device = Device(BUFFER)
+    with nullcontext() if safe else pytest.raises(GskError, match=f"libhackrf {names[1]} .* secret"):
+        radio(device)
+    assert bool(device.settings) == safe
 
 
 def test_a_missing_radio_is_named():

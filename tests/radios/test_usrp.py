@@ -28,6 +28,7 @@ from usrp_stand_in import Driver
 
 FRAME = Frame("usrp", facilitators=())
 LOCKED = Frame("usrp-locked", facilitators=())
+BUFFERING = "num_recv_frames=512,num_send_frames=256"
 UNIX_TIME = 1_797_865_200 * 10**6 + 999_999  # in samples
 
 
@@ -54,18 +55,54 @@ def test_the_stand_in_has_the_real_blocks_signatures(stand_in, real):
         assert ours in [theirs[: len(ours)] for theirs in overloads(getattr(real, name))], name
 
 
-def test_both_directions_use_one_port_and_the_default_transmit_gain_is_low():
+def test_both_directions_use_one_port_and_usb_gets_deep_buffers():
     radio(driver := Driver())
     for side in (driver.rx, driver.tx):
-        assert (side.address, side.antenna, side.rate) == ("serial=31A7F2C", "TX/RX", 1e6)
+        assert (side.address, side.antenna, side.rate) == (f"serial=31A7F2C,{BUFFERING}", "TX/RX", 1e6)
         assert (side.request.target_freq, side.stream.cpu_format) == (915e6, "fc32")
-    assert driver.tx.gain <= 10
     assert (driver.clock_source, driver.time_source) == ("internal", "internal")
+
+
+def test_buffering_that_the_user_names_stands():
+    radio(driver := Driver(), device_args="type=b200, num_recv_frames=64")
+    assert re.findall(r"num_recv_frames=(\d+)", driver.rx.address) == ["64"]
+
+
+@pytest.mark.parametrize(
+    ("tx", "rx", "gains"),
+    [((0, 89.75), (0, 76), (67, 38)), ((0, 31.5), (0, 37.5), (24, 19)), ((-20, 0), (0, 0), (-5, 0))],
+)
+def test_gains_start_from_the_radios_own_range(tx, rx, gains):
+    (driver := Driver()).ranges = {"tx": tx, "rx": rx}
+    block = radio(driver)
+    assert (driver.tx.gain, driver.rx.gain) == gains
+    assert block.gains == ((gains[0], *tx), (gains[1], *rx))
+
+
+def test_an_n210_gets_a_time_source_that_it_has_and_keeps_its_gpsdo():
+    driver = Driver()
+    driver.time_sources, driver.clock_source = ["none", "external", "_external_", "mimo", "gpsdo"], "gpsdo"
+    radio(driver)
+    assert (driver.clock_source, driver.time_source) == ("gpsdo", "none")
+    with pytest.raises(InputError, match="no time_source 'pps'. It has none, external"):
+        radio(driver, time_source="pps")
+
+
+@pytest.mark.parametrize("rate", [1.92e6, 7.68e6])
+def test_a_rate_that_is_a_rounding_off_is_taken_and_times_stay_sample_exact_for_days(rate):
+    true_rate, later = rate * (1 + 8e-10), round(5 * 86_400 * rate)
+    driver, drain = Driver(Feed(true_rate, [Chunk(later, np.ones(9, np.complex64))])), Drain(rate)
+    driver.master_clock = 16 * true_rate
+    usrp = radio(driver, replace(FRAME, sample_rate=rate))
+    with running(Feed(rate, [Burst(later + 7, noise_burst(100))]), usrp, drain):
+        ((start, sent),) = driver.wait_for_bursts(1)
+        drain.wait(lambda: drain.chunks)
+    assert (drain.chunks[0].start, start, len(sent)) == (later, later + 7, 100)
 
 
 def test_on_one_reference_the_radio_waits_for_its_locks_and_leaves_the_digital_mixer_out():
     radio(driver := Driver(unlocked={"ref_locked": 2, "lo_locked": 1}), LOCKED, device_args="type=b200")
-    assert (driver.clock_source, driver.rx.address) == ("external", "serial=31A7F2C,type=b200")
+    assert (driver.clock_source, driver.rx.address) == ("external", f"serial=31A7F2C,{BUFFERING},type=b200")
     assert max(driver.unlocked.values()) < 0
     for side in (driver.rx, driver.tx):
         assert (side.request.dsp_freq_policy, side.request.dsp_freq) == (uhd.tune_request.POLICY_MANUAL, 0)
@@ -160,7 +197,9 @@ def test_times_near_todays_unix_time_stay_sample_exact_and_late_bursts_and_overf
         status = statuses.queue.get(timeout=60)
     assert [start for start, _ in sent] == [first_pilot + block * period for block in range(2, 12)]
     sighting = next(
-        acquisition.find_pilots(np.pad(sent[0][1], 999) + 1e-3 * noise_burst(len(sent[0][1]) + 1998))
+        acquisition.find_pilots(
+            frame.burst, np.pad(sent[0][1], 999) + 1e-3 * noise_burst(len(sent[0][1]) + 1998)
+        )
     )
     assert (sighting.header.slot, sighting.position) == (0, 999 + frame.schedule.lead_in)
     assert (usrp.late, status.late, status.overflows) == (2, 2, 1)

@@ -34,12 +34,13 @@ class hackrf_radio(Guarded, gr.basic_block):
         frame: Frame,
         serial: str,
         frequency: float,
-        tx_gain: float = HackRfDevice.tx_gain,
-        rx_gain: float = HackRfDevice.rx_gain,
+        tx_gain: float | None = HackRfDevice.tx_gain,
+        rx_gain: float | None = HackRfDevice.rx_gain,
         driver: Any = None,
         clock: Any = time,
     ) -> None:
         self._owner = HackRfOwner(frame, HackRfDevice(serial, frequency, tx_gain, rx_gain), driver, clock)
+        self.gains = self._owner.gains
         self._reader, self._writer = BurstReader(frame.sample_rate), StreamWriter(frame.sample_rate)
         gr.basic_block.__init__(self, name="gsk_hackrf_radio", in_sig=[np.complex64], out_sig=[np.complex64])
         self.set_tag_propagation_policy(gr.TPP_DONT)

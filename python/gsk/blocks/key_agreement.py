@@ -8,6 +8,7 @@ from typing import Any
 
 import pmt
 
+from .. import __version__
 from ..core.errors import whole
 from ..core.keys import Key
 from ..core.randomness import Randomness
@@ -64,7 +65,7 @@ class key_agreement(MessageBlock):
             rng,
             vault=_store_in(key_dir),
             enough=whole("keys", keys, 0),
-            shared=shared,
+            shared=with_version(shared),
             patience=self._timeout or PATIENCE,
             inspect=inspect,
         )
@@ -125,6 +126,11 @@ class key_agreement(MessageBlock):
             self.message_port_pub(pmt.intern(ports.DONE), pmt.from_long(self._done))
         if self._session.is_finished:
             self.finished.set()
+
+
+def with_version(shared: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Nodes of different versions refuse each other, as they do over any other difference."""
+    return {"gr-gsk": __version__, **(shared or {})}
 
 
 def _store_in(key_dir: str | Path) -> KeyStore | None:

@@ -14,14 +14,14 @@ from .streams import BurstReader, StreamWriter, widen_outputs
 
 
 class three_node_channel(Guarded, gr.basic_block):
-    """Reciprocal fading, noise and three radios. Input and output i belong to node i + 1.
+    """Reciprocal fading, noise and the frame's radios. Input and output i belong to node i + 1.
 
     It takes timed bursts and gives tagged samples as a radio does, on a virtual clock: the air waits for the
     nodes, so the result does not depend on the load of the computer.
 
     Args:
         frame: the settings that all nodes share. Its `radio` selects the model.
-        channel: the SNR and the fading.
+        channel: the SNR, and the fading or the room.
         seed: fixes every value. None takes the randomness from the operating system.
     """
 
@@ -38,7 +38,7 @@ class three_node_channel(Guarded, gr.basic_block):
         widen_outputs(self, len(self._nodes))
         self._guard()
 
-    def set_snr_db(self, snr_db: float | tuple[float, ...]) -> None:
+    def set_snr_db(self, snr_db: float | tuple[float, ...] | None) -> None:
         """Change the SNR of all links, or of each, while running."""
         self._change(snr_db=snr_db)
 
@@ -68,4 +68,6 @@ class three_node_channel(Guarded, gr.basic_block):
 
     def _change(self, **settings: object) -> None:
         fading = self._air.fading
-        fading.channel = dataclasses.replace(fading.channel, **settings)  # type: ignore[arg-type]
+        channel = dataclasses.replace(fading.channel, **settings)  # type: ignore[arg-type]
+        channel.link_snrs_db(self._air.frame.topology)
+        fading.channel = channel

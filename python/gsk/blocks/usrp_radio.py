@@ -8,10 +8,11 @@ from gnuradio import gr
 
 from ..core.radio_specs.usrp import UsrpDevice
 from ..phy.frame import Frame
+from ..phy.signals import Samples
 from ..radios.usrp import Usrp
 from . import ports
-from .guarded import MessageBlock
-from .streams import widen_outputs
+from .guarded import Guarded, MessageBlock
+from .streams import TimeTags, widen_outputs
 
 _EVENTS = "async_msgs"
 _BUFFER_SECONDS = 0.25  # of received samples, to outlast a busy interpreter
@@ -35,8 +36,8 @@ class usrp_radio(gr.hier_block2):
         frame: Frame,
         serial: str,
         frequency: float,
-        tx_gain: float = UsrpDevice.tx_gain,
-        rx_gain: float = UsrpDevice.rx_gain,
+        tx_gain: float | None = UsrpDevice.tx_gain,
+        rx_gain: float | None = UsrpDevice.rx_gain,
         clock_source: str = UsrpDevice.clock_source,
         time_source: str = UsrpDevice.time_source,
         device_args: str = UsrpDevice.device_args,
@@ -55,8 +56,17 @@ class usrp_radio(gr.hier_block2):
         self._usrp.source.set_max_noutput_items(round(_READ_SECONDS * rate))
         self._late_bursts = _LateBursts()
         self.message_port_register_hier_out(ports.LATE)
-        self.connect(self, self._usrp.sink)
-        self.connect(self._usrp.source, self)
+        self.gains = self._usrp.gains
+        sending, receiving = self._usrp.sink.get_samp_rate(), self._usrp.source.get_samp_rate()
+        self._retimers = [
+            [_Retimer(tag, before, after)] if before != after else []
+            for tag, before, after in (
+                (ports.TX_TIME_TAG, rate, sending),
+                (ports.RX_TIME_TAG, receiving, rate),
+            )
+        ]
+        self.connect(self, *self._retimers[0], self._usrp.sink)
+        self.connect(self._usrp.source, *self._retimers[1], self)
         self.msg_connect(self._usrp.sink, _EVENTS, self._late_bursts, _EVENTS)
         self.msg_connect(self._late_bursts, ports.LATE, self, ports.LATE)
 
@@ -64,6 +74,31 @@ class usrp_radio(gr.hier_block2):
     def late(self) -> int:
         """Bursts that the radio has dropped so far."""
         return self._late_bursts.count
+
+
+class _Retimer(Guarded, gr.sync_block):
+    """Keeps a time tag's count of samples where the radio's rate is a rounding off the frame's.
+
+    Times go out in seconds and come back as counts, so the difference would add up until the slots collide.
+    """
+
+    def __init__(self, tag: str, rate_before: float, rate_after: float) -> None:
+        self._tag, self._before, self._after = pmt.intern(tag), TimeTags(rate_before), TimeTags(rate_after)
+        gr.sync_block.__init__(self, name="gsk_usrp_retimer", in_sig=[np.complex64], out_sig=[np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        widen_outputs(self)
+        self._guard()
+
+    def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        return self._attempt(lambda: self._carry(input_items[0], output_items[0]))
+
+    def _carry(self, samples: Samples, output: Samples) -> int:
+        output[:] = samples
+        for tag in self.get_tags_in_window(0, 0, len(samples)):
+            is_time = pmt.eq(tag.key, self._tag)
+            value = self._after.encode(self._before.decode(tag.value)) if is_time else tag.value
+            self.add_item_tag(0, tag.offset, tag.key, value)
+        return len(samples)
 
 
 class _LateBursts(MessageBlock):

@@ -11,76 +11,79 @@ import click
 from ..core.errors import InputError
 from ..core.radio_specs import RADIOS
 from ..core.settings import CODES, for_rooms
-from ..core.topology import USUAL
 from ..formats import files
 from ..net.addresses import Address, parse_address
 from ..net.transport import new_credentials
 from ..phy.frame import frame_for
+from ..phy.models.fading import ROOM, Channel
 from ..phy.parts import make_air
 from ..runtime import templates
 from ..runtime.config import node_settings
-from ..store.credentials import AIR, FILE_NAME, PARTIES, party
+from ..store.credentials import AIR, FILE_NAME, parties, party
 from . import options as shared
 from .options import PATH
 
 _LOOPBACK = "127.0.0.1"
 _CODE_FILE = "code.alist"
+_LAST_PORT = 65535
 
 
 @click.command("init")
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.option(
     "--port-base",
-    type=click.IntRange(1, 65532),
+    type=click.IntRange(1, _LAST_PORT),
     default=5770,
     show_default=True,
     metavar="N",
-    help="The nodes listen on N to N+2, and the air on N+3.",
+    help="Node 1 listens on N, the other nodes on the next ports, and the air after them.",
 )
 @click.option(
     "--hosts",
-    metavar="H1,H2,H3[,AIR]",
+    metavar="H1,H2,...[,AIR]",
     help="Where the nodes run, and the air if not beside node 1.  [default: loopback]",
 )
 @shared.radio_options
 @shared.protocol_options
 @shared.channel_options
+@shared.options_of(Channel, ROOM)
 def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> None:
-    """Write node1.toml to node3.toml, air.toml and their credentials into DIR. Nothing is overwritten.
+    """Write each node's file, air.toml and their credentials into DIR. Nothing is overwritten.
 
     The nodes use the simulated air until their files name a radio's serial number and a frequency.
     """
-    *addresses, air = _addresses(hosts, port_base)
     resolved, channel = shared.settings_and_channel(options)
     chosen = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
-    given = channel.suited_settings(chosen | {"code": resolved.code}) | chosen | {"radio": resolved.radio}
-    if "code" not in chosen:
-        del given["code"]
+    *addresses, air = _addresses(hosts, port_base, resolved.nodes)
+    code = {"code": resolved.code} if "code" in chosen else {}
+    given = channel.suited_settings(chosen | code) | chosen | {"radio": resolved.radio}
     if not resolved.spec.is_ideal:
         # On the air, c_sum would take a further slot and hold each key back by an epoch.
         given = {"phase4": "control"} | for_rooms(given)
     make_air(frame_for(node_settings(given | {"code": resolved.code}, hardware=False)), channel)
 
-    contents = {f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials()}
+    contents = {
+        f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials(resolved.nodes)
+    }
     if given.get("code", CODES[0]) not in CODES:
         contents[_CODE_FILE], given["code"] = Path(given["code"]).read_bytes(), _CODE_FILE
-    for node in USUAL.nodes:
+    for node in resolved.topology.nodes:
         contents[f"{party(node)}.toml"] = templates.node_file(node, addresses, air, given).encode()
     contents[f"{AIR}.toml"] = templates.air_file(air, channel).encode()
     _write_all(folder, contents)
     click.echo(_directions(folder, [*addresses, air], given))
 
 
-def _addresses(hosts: str | None, port_base: int) -> list[Address]:
-    names = [_LOOPBACK] * len(USUAL.nodes) if hosts is None else [name.strip() for name in hosts.split(",")]
+def _addresses(hosts: str | None, port_base: int, nodes: int) -> list[Address]:
+    if port_base + nodes > _LAST_PORT:
+        raise InputError(f"--port-base must be at most {_LAST_PORT - nodes} for {nodes} nodes and the air")
+    names = [_LOOPBACK] * nodes if hosts is None else [name.strip() for name in hosts.split(",")]
     wrong = InputError(
         f"--hosts takes each node's host and perhaps the air's, with commas and without ports, not {hosts!r}"
     )
-    if len(names) not in (len(USUAL.nodes), len(PARTIES)):
+    if len(names) not in (nodes, nodes + 1):
         raise wrong
-    bracketed = [
-        f"[{name.strip('[]')}]" if ":" in name else name for name in [*names, names[0]][: len(PARTIES)]
-    ]
+    bracketed = [f"[{name.strip('[]')}]" if ":" in name else name for name in [*names, names[0]][: nodes + 1]]
     try:
         return [
             parse_address("a host", f"{name}:{port_base + index}") for index, name in enumerate(bracketed)
@@ -111,11 +114,12 @@ def _write_all(folder: Path, contents: dict[str, bytes]) -> None:
 
 def _directions(folder: Path, addresses: list[Address], given: dict[str, Any]) -> str:
     code = f", {_CODE_FILE}" if given.get("code") == _CODE_FILE else ""
+    names = parties(len(addresses) - 1)
     lines = [f"Wrote {folder}. Each host needs its own files only, and credentials are secret:", ""]
-    for name, address in zip(PARTIES, addresses, strict=True):
+    for name, address in zip(names, addresses, strict=True):
         lines.append(f"  {address!s:<22} {name}.toml, credentials/{name}/{'' if name == AIR else code}")
     lines += ["", "Start these in any order:", ""]
-    for name in PARTIES:
+    for name in names:
         lines.append(f"  gsk {'air' if name == AIR else 'node'} {shlex.quote(str(folder / name))}.toml")
     lines += ["", "The nodes use the simulated air, whose keys protect nothing."]
     if not RADIOS[given["radio"]].is_ideal:

@@ -31,9 +31,15 @@ _ROW = "{:<6}{:<9}{:>6}{:>12}{:>9}{:>12}   {}"
     metavar="SECONDS",
     help="How long to wait for the peers, and for the simulated air.",
 )
+@click.option(
+    "--set-gains",
+    is_flag=True,
+    help="Try gains until the links neither clip nor starve, and save them in CONFIG. Give it on all nodes. "
+    "It may raise the transmit gain to the radio's highest.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
-def command(path: Path, blocks: int | None, wait: int, as_json: bool) -> int:
-    """Measure the three links, and say what to change. Run it on all nodes, in place of gsk node.
+def command(path: Path, blocks: int | None, wait: int, set_gains: bool, as_json: bool) -> int:
+    """Measure the links, and say what to change. Run it on all nodes, in place of gsk node.
 
     It transmits pilots, and the nodes disclose their estimates to each other, so it makes no keys.
     Exit status: 0 the links are fit for keys, 3 a change is needed, 2 bad input or a peer that differs or
@@ -45,7 +51,7 @@ def command(path: Path, blocks: int | None, wait: int, as_json: bool) -> int:
         raise InputError(f"{path} is the air's file. Name a node's file.")
     from ..runtime.linkcheck.flowgraph import check_links
 
-    report, refused = check_links(config, blocks, wait)
+    report, refused = check_links(config, blocks, wait, set_gains)
     if as_json or report["links"]:
         click.echo(json.dumps(report, indent=2, allow_nan=False) if as_json else summary(report))
     if report["reason"]:
@@ -82,7 +88,7 @@ def _remarks(link: dict[str, Any]) -> tuple[str, str]:
     if link["coherence_is"]:
         blocks, seconds = link["coherence_blocks"], link["coherence_seconds"]
         coherence = f"coherence {link['coherence_is']} {blocks:.3g} block{'s' * (blocks != 1)}"
-        coherence += f", {seconds:.2g} s" if seconds else ""
+        coherence += f", {seconds:.2g} s, Doppler {link['doppler_hz']:.2g} Hz" if seconds else ""
     return f"reciprocity {amplitude} in amplitude, {phase} in phase", (
         f"fading {_shown(link['fading_db'], '.1f')} dB, {coherence}"
     )

@@ -39,7 +39,7 @@ _log = logging.getLogger("gsk")
 @click.command("air")
 @click.argument("path", metavar="CONFIG", type=click.Path(path_type=Path))
 def air(path: Path) -> None:
-    """Serve the simulated air to three node processes, until SIGINT or SIGTERM. CONFIG is air.toml."""
+    """Serve the simulated air to the nodes' processes, until SIGINT or SIGTERM. CONFIG is air.toml."""
     service.begin(status_if_stopped=0)
     from ..radios.simulated import AirServer
     from ..runtime.config import AirConfig, load_config

@@ -25,6 +25,8 @@ from ..lab.report import Run
 from ..store.key_store import KeyStore
 from .options import PATH, remark, together
 
+_EVERYBODY = {2: "Both", 3: "All three"}
+
 output_options = together(
     click.option("--out", type=PATH, metavar="DIR", help="Store keys in DIR/nodeN/keys.jsonl."),
     click.option("--dump", type=PATH, metavar="FILE.npz", help="Save levels, sums and choices."),
@@ -109,6 +111,7 @@ class Outputs:
             lines.append(f"{count} of {report['epochs']} epochs gave nothing: {barren.reason}")
         for name, link in report["links"].items():
             lines.append(f"{name}: {link['secret']:,} secret bits of {link['raw']:,} raw")
+        lines += _in_air_time(report)
         lines.append(f"Eve assumed: {report['assumed_eve']}. Ceiling from physics: {report['ceiling']}.")
         if not run.keys:
             return "\n".join([*lines, f"No key: {run.reason}"])
@@ -125,6 +128,19 @@ class Outputs:
         )
         lines.append(f"Anybody can recompute a {run.keys[0].source} key: it protects nothing.")
         return "\n".join(lines)
+
+
+def _in_air_time(report: dict[str, Any]) -> list[str]:
+    seconds, first, capacity = (
+        report[name] for name in ("air_seconds", "first_key_seconds", "capacity_bits")
+    )
+    if seconds is None:
+        return []
+    return [
+        f"{report['secret_bits_per_second']:,.1f} secret bit/s over {seconds:,.1f} s of air time"
+        + ("" if capacity is None else f", of a capacity of {capacity / seconds:,.1f}")
+        + ("." if first is None else f". The first key came after {first:,.1f} s.")
+    ]
 
 
 def check_folder(flag: str, folder: Path) -> None:

@@ -15,7 +15,7 @@ from .profiles.base import Profile
 from .profiles.paper import SELECTIONS
 from .quantiser import Quantiser, equiprobable, nearest_point
 from .radio_specs import RADIOS
-from .radio_specs.base import BAND_SHARE, HardwareSpec, RadioSpec
+from .radio_specs.base import NARROW, OUTLINES, WIDE, HardwareSpec, Probing, RadioSpec
 from .radio_specs.hackrf import HACKRF_BUFFER, SMALLEST_BUFFER
 from .ring import Ring
 from .topology import MOST_NODES, USUAL, Link, Star, Topology
@@ -99,7 +99,7 @@ class Settings(Table):
         label="Epoch",
         unit="blocks",
         span=(_FEWEST_BLOCKS, 4 * _MOST_SAMPLES),
-        usual="about 32,768 samples of each link, or fewer on a slow radio",
+        usual=f"the radio's own with the {WIDE} waveform, else about 32,768 samples of each link",
     )
     min_fading_db: float = _protocol(
         0.5,
@@ -110,7 +110,12 @@ class Settings(Table):
     )
     radio: str = _radio("ideal", "The radios, or their model in a simulation.", choices=RADIOS)
     tones: int = _probing(
-        1, "Subcarriers in a pilot: up to 16 on the air.", span=(1, _MOST_SAMPLES // _FEWEST_BLOCKS // 2)
+        0,
+        "Subcarriers in a pilot: up to "
+        + " and ".join(f"{each.most_tones} with the {name} waveform" for name, each in OUTLINES.items())
+        + ".",
+        span=(1, _MOST_SAMPLES // _FEWEST_BLOCKS // 2),
+        usual=f"1, but with the {WIDE} waveform all for {POOLED} and a few for the paper's chain",
     )
     lag: int = _radio(
         0,
@@ -123,7 +128,11 @@ class Settings(Table):
         0.0, "Of the radios.", unit="S/s", span=(2e5, 64e6), usual="the radio's usual rate"
     )
     period: float = _radio(
-        0.0, "From one block to the next.", unit="s", span=(0, 1), usual="as short as the slots allow"
+        0.0,
+        "From one block to the next.",
+        unit="s",
+        span=(0, 1),
+        usual="the radio's usual pace, if the slots allow it",
     )
     hackrf_buffer: int = _radio(
         0,
@@ -162,6 +171,12 @@ class Settings(Table):
         usual="a real radio's own, else no ceiling",
     )
     nodes: int = _probing(len(USUAL.nodes), "The size of the group.", span=(2, MOST_NODES))
+    waveform: str = _radio(
+        AUTO,
+        f"{WIDE} sounds most of the sample rate. {NARROW} sounds a quarter, as release 1 did.",
+        choices=(AUTO, *OUTLINES),
+        usual=f"{WIDE} for {POOLED} on a radio, else {NARROW}",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -198,6 +213,10 @@ class Settings(Table):
                 f"the {self.profile} profile adds the two links of a star of three nodes, as the paper does. "
                 f"For {self.nodes} nodes, use the {POOLED} profile"
             )
+        if self.waveform == AUTO:
+            settle(self, waveform=WIDE if pools and not spec.is_ideal else NARROW)
+        if not self.tones:
+            settle(self, tones=self._usual_probing.tones if pools else self._usual_probing.chain_tones)
         if not self.links:
             settle(self, links=len(self.topology.links) if pools else self.topology.peer_count)
         if pools:
@@ -219,6 +238,9 @@ class Settings(Table):
         if most and self.conditioning == "fitted" and not self.on_air:
             # The tones of a room hold few components, and its spectrum takes many blocks to show.
             usual = _USUAL_SAMPLES // self.dims
+        probing = self._usual_probing
+        if own := probing.epoch_blocks if PROFILES[self.profile].pools else probing.chain_epoch_blocks:
+            usual, most = own, math.inf
         longest = min(usual * self.spacing, self._longest_epoch)
         short = _SHORT_EPOCH * self.spacing * self.stride
         return int(min(longest - longest % self._pair or longest, max(most, short)))
@@ -273,13 +295,17 @@ class Settings(Table):
         return RADIOS[self.radio]
 
     @property
+    def _usual_probing(self) -> Probing:
+        return self.spec.probing[self.waveform]
+
+    @property
     def blocks_per_second(self) -> float:
         """On the real radio. 0 where there is none."""
         if not isinstance(spec := self.spec, HardwareSpec):
             return 0.0
-        rate = self.sample_rate or spec.sample_rate
+        rate = self.sample_rate or self._usual_probing.sample_rate
         slots = sum(1 + self.airs_sums(node) for node in self.topology.nodes)
-        return rate / spec.period(slots, rate, self.period, spec.buffer)
+        return rate / spec.period(slots, self.waveform, rate, self.period, spec.buffer)
 
     @property
     def dims(self) -> int:
@@ -344,7 +370,8 @@ class Settings(Table):
         rate = self.probe_rate
         if not rate and (source == "radio" or self.max_doppler_hz):
             rate = self.blocks_per_second or (self.period and 1 / self.period)
-        span = math.inf if self.spec.is_ideal else BAND_SHARE * (self.sample_rate or self.spec.sample_rate)
+        band = OUTLINES[self.waveform].band_share * (self.sample_rate or self._usual_probing.sample_rate)
+        span = math.inf if self.spec.is_ideal else band
         return Ceiling(rate, self.max_doppler_hz or Ceiling.walking_hz(carrier), span)
 
     def described(self) -> dict[str, Any]:
@@ -362,9 +389,10 @@ def checked(settings: object) -> Settings:
 
 
 def for_rooms(given: dict[str, Any]) -> dict[str, Any]:
-    """Settings for a real channel: with the pooled profile, unless they ask for the paper's chain."""
+    """Settings for a real channel: the wide waveform, and pooled unless they ask for the paper's chain."""
     declared = Settings.declared()
     of_chain = given.get("phase4") == "air" or any(
         declared[name].of_chain for name in declared.keys() & given
     )
-    return {"profile": AUTO if of_chain else POOLED} | given
+    has_waveform = not RADIOS[declared["radio"].checked("radio", given.get("radio", Settings.radio))].is_ideal
+    return {"profile": AUTO if of_chain else POOLED} | ({"waveform": WIDE} if has_waveform else {}) | given

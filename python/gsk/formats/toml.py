@@ -28,7 +28,7 @@ _KINDS = {str: "text in quotes", int: "a whole number", float: "a number", list:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = _read_text(path)
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as cause:
@@ -71,7 +71,7 @@ def checked_tables(path: Path, content: dict[str, Any], schema: Schema) -> dict[
     return tables
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)

@@ -14,7 +14,6 @@ import numpy as np
 from ..core.batches import Estimates, cut, span, stretches_of
 from ..core.errors import InputError
 from ..core.preprocessing.reciprocity import amplitude_likeness
-from ..core.topology import USUAL
 from ..formats.recordings.exports import read_export
 from ..formats.recordings.samples import DATA, META, Recording
 from ..formats.recordings.spool import Origin
@@ -105,10 +104,8 @@ def read_recorded(
     paths: Sequence[str | Path], progress: Callable[[int, int], object] = lambda done, total: None
 ) -> Recorded:
     """One recording or export of each node, in any order. `progress` gets samples done, and their total."""
-    if isinstance(paths, str | Path) or len(paths) != len(USUAL.nodes):
-        raise InputError(
-            f"a replay of recordings or exports takes {len(USUAL.nodes)} files, one of each node"
-        )
+    if isinstance(paths, str | Path) or not paths:
+        raise InputError("a replay of recordings or exports takes a list of files, one of each node")
     files = _by_node([_File(Path(path)) for path in paths])
     done, total = 0, sum(file.recording.samples for file in files.values() if file.recording)
 
@@ -125,23 +122,30 @@ def read_recorded(
     if not (stretches := common_stretches(by_node)):
         held = "; ".join(f"node {node} has {_spans(by_node[node])}" for node in by_node)
         raise InputError(
-            f"the three files have no block in common: {held}. Name files that were written at the same time."
+            f"the files have no block in common: {held}. Name files that were written at the same time."
         )
     return Recorded(files[1].origin, stretches, [note for file in files.values() if (note := _note(file))])
 
 
 def _by_node(files: list[_File]) -> dict[int, _File]:
     found: dict[int, _File] = {}
+    topology = files[0].origin.frame.topology
+    if len(files) != len(topology.nodes):
+        raise InputError(
+            f"a replay of recordings or exports takes {len(topology.nodes)} files, one of each node"
+        )
     for file in files:
         node = file.origin.node
         if node in found:
-            absent = min(set(USUAL.nodes) - {each.origin.node for each in files})
+            absent = min(set(topology.nodes) - {each.origin.node for each in files})
             raise InputError(
                 f"{found[node].path} and {file.path} are both node {node}'s, and node {absent}'s is missing"
             )
         found[node] = file
+    if strangers := found.keys() - set(topology.nodes):
+        raise InputError(f"{found[min(strangers)].path} is from a larger group. Name the files of one run.")
     ours = found[1].origin.shared
-    for peer in USUAL.peers(1):
+    for peer in topology.peers(1):
         theirs = found[peer].origin.shared
         if names := [name for name in ours | theirs if ours.get(name) != theirs.get(name)]:
             differences = "; ".join(f"{name} is {ours.get(name)} and {theirs.get(name)}" for name in names)

@@ -5,7 +5,7 @@ import secrets
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from itertools import combinations
+from itertools import accumulate, combinations
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,15 @@ def ignore(*_: object) -> None:
 
 
 @dataclass(frozen=True)
+class AirTime:
+    block_seconds: float
+    delay: int = 0
+    """Blocks from an epoch's last pilots to its last sums."""
+    capacity_bits: float | None = None
+    """Of the group, from the links in use. Only a modelled room's is known."""
+
+
+@dataclass(frozen=True)
 class Run:
     settings: Settings
     seed: int
@@ -44,6 +53,8 @@ class Run:
     """By node, for each star of each epoch. Kept only on request."""
     remarks: tuple[str, ...] = ()
     """On how the input was read."""
+    air: AirTime | None = None
+    """A simulation's. Otherwise the settings may tell the pace."""
 
     @property
     def blocks(self) -> int:
@@ -78,6 +89,19 @@ class Run:
         kinds = Counter(outcome.reason[:16] for outcome in self.outcomes if outcome.reason)
         return max(self.outcomes, key=lambda outcome: kinds[outcome.reason[:16]]).reason
 
+    def _in_air_time(self) -> dict[str, float | None]:
+        """Time counts from the first block. Without a known pace it is None."""
+        rate = self.settings.probe_rate or self.settings.blocks_per_second
+        air = self.air or AirTime(1 / rate if rate else math.nan)
+        ends = accumulate(outcome.blocks for outcome in self.outcomes)
+        first = next((end for end, each in zip(ends, self.outcomes, strict=True) if each.keys), math.nan)
+        return {
+            "air_seconds": _or_none(self.blocks * air.block_seconds),
+            "secret_bits_per_second": _or_none(self.secret_bits / (self.blocks * air.block_seconds)),
+            "first_key_seconds": _or_none((first + air.delay) * air.block_seconds),
+            "capacity_bits": air.capacity_bits,
+        }
+
     def report(self) -> dict[str, Any]:
         """What `--json` prints. It holds no key."""
         settings, outcomes = self.settings, self.outcomes
@@ -93,6 +117,7 @@ class Run:
             "final_mismatch": _or_none(self.final_mismatch),
             "secret_bits": self.secret_bits,
             "secret_bits_per_block": self.secret_bits / self.blocks,
+            **self._in_air_time(),
             "reconciliation_efficiency": sent / needed if needed else None,
             "reason": self.reason,
             "ledger": asdict(self.ledger),

@@ -1,7 +1,9 @@
-"""Three nodes and the simulated air in one GNU Radio flowgraph."""
+"""The nodes and the simulated air in one GNU Radio flowgraph."""
 
+import math
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,13 +14,14 @@ from ..blocks import ports
 from ..blocks.guarded import Guarded, MessageBlock, release
 from ..blocks.node import node as node_block
 from ..blocks.three_node_channel import three_node_channel
-from ..core.errors import GskError, InputError, whole
+from ..core.errors import GskError, InputError, real, whole
 from ..core.keys import Key
 from ..core.settings import Settings, checked
 from ..phy.frame import frame_for
 from ..phy.models.fading import Channel
+from ..phy.models.venue import block_seconds_of, group_capacity
 from ..protocol.events import Inspection, Outcome
-from .report import Observer, Progress, Run, ignore, some_seed
+from .report import AirTime, Observer, Progress, Run, ignore, some_seed
 
 _STALL_SECONDS = 300
 _WATCHED = {ports.KEYS: Key, ports.REPORT: Outcome, ports.INSPECTION: Inspection}
@@ -35,9 +38,14 @@ def simulate_flowgraph(
 ) -> Run:
     """`progress` gets the number of blocks that node 1 has measured. A block's failure is raised here."""
     settings = settings.for_run(whole("blocks", blocks, 1, 2**32))
+    frame = frame_for(settings)
+    seconds = block_seconds_of(frame, channel)
+    if channel.room:
+        # A real radio's ceiling from physics knows its pace too.
+        settings = settings.replace(probe_rate=settings.probe_rate or 1 / seconds)
     watch = _Watch(Observer(settings.topology, keep_inspections))
     graph = gr.top_block("gsk_simulation")
-    air = three_node_channel(frame_for(settings), channel, seed)
+    air = three_node_channel(frame, channel, seed)
     nodes = {
         node: node_block(node, settings, seed=seed, blocks=blocks, timeout=0, inspect=True)
         for node in settings.topology.nodes
@@ -62,7 +70,17 @@ def simulate_flowgraph(
         graph.stop()
         graph.wait()
         release(*parts)
-    return watch.observer.result(settings, seed)
+    capacity = group_capacity(frame, channel, settings.links_in_use, blocks) if channel.room else None
+    return replace(
+        watch.observer.result(settings, seed), air=AirTime(seconds, frame.full_size.delay, capacity)
+    )
+
+
+def blocks_in(seconds: float, settings: Settings, channel: Channel) -> int:
+    each = block_seconds_of(frame_for(settings), channel)
+    if math.isnan(each):
+        raise InputError("the ideal radio's blocks take no time. For seconds, give a room or another radio")
+    return max(round(real("seconds", seconds, 1e-3, 1e6) / each), 1)
 
 
 class _Watch:
@@ -125,7 +143,7 @@ def simulate(
     blocks: int = 20_000,
     seed: int | None = None,
 ) -> Run:
-    """Run three nodes and the simulated air in a flowgraph. Without a seed, one is drawn and reported."""
+    """Run the nodes and the simulated air in a flowgraph. Without a seed, one is drawn and reported."""
     channel = channel or Channel()
     if not isinstance(channel, Channel):
         raise InputError(f"channel must be a Channel, not {channel!r}")

@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass
 
 from ..core.errors import InputError
-from ..core.topology import USUAL
 
 _FORM = re.compile(r"(?:tcp://)?(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<host>\w[\w.-]*)):(?P<port>\d{1,5})", re.A)
 
@@ -40,12 +39,10 @@ def parse_address(name: str, text: object, *, listening: bool = False) -> Addres
     return Address("127.0.0.1" if host == "localhost" else host, int(match["port"]))
 
 
-def parse_node_addresses(texts: object) -> tuple[Address, ...]:
+def parse_node_addresses(texts: object, nodes: int) -> tuple[Address, ...]:
     """One for each node, in their order."""
-    if not isinstance(texts, list | tuple) or len(texts) != len(USUAL.nodes):
-        raise InputError(
-            f'addresses must list one "host:port" for each of the {len(USUAL.nodes)} nodes, not {texts!r}'
-        )
+    if not isinstance(texts, list | tuple) or len(texts) != nodes:
+        raise InputError(f'addresses must list one "host:port" for each of the {nodes} nodes, not {texts!r}')
     addresses = tuple(parse_address("each of the addresses", text) for text in texts)
     if len(set(addresses)) < len(addresses):
         raise InputError(f"addresses must give each node a port of its own, not {texts!r}")

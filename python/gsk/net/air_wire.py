@@ -15,7 +15,7 @@ from ..phy.frame import Frame
 from ..phy.signals import Burst, Chunk
 from ..protocol.wire import WireError
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 256 << 20
 """One step of a HackRF with its real buffer and three facilitators is 38 MB, and a long period gives more."""
 BEAT_SECONDS = 1.0
@@ -50,7 +50,10 @@ def _decode(data: bytes, readers: dict[str, Any]) -> Any:
     try:
         version, kind, body = msgpack.unpackb(data, max_array_len=1 << 16, max_map_len=0, max_ext_len=0)
         if version != VERSION:
-            raise WireError(f"it is not of version {VERSION}. Run the same gr-gsk everywhere")
+            shown = version if type(version) is int else "unknown"
+            raise WireError(
+                f"it has version {shown}, and this end speaks {VERSION}. Run the same gr-gsk everywhere"
+            )
         return readers[kind](body)
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, msgpack.UnpackException):
         raise WireError("it is malformed") from None

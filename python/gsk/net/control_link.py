@@ -5,7 +5,7 @@ from pathlib import Path
 
 import zmq
 
-from ..core.topology import USUAL
+from ..core.topology import MOST_NODES, Topology
 from ..protocol import wire
 from ..store.credentials import party, read_credential, spoken
 from .addresses import parse_address, parse_node_addresses
@@ -29,10 +29,11 @@ class ControlLink(Worker):
         deliver: Callable[[bytes], None],
         backlog: Callable[[], int],
     ) -> None:
-        self._node, self._deliver, self._backlog = USUAL.node(node), deliver, backlog
-        self._addresses = dict(enumerate(parse_node_addresses(addresses), 1))
+        self._node, self._deliver, self._backlog = Topology.mesh(MOST_NODES).node(node), deliver, backlog
+        credential = read_credential(credentials, party(self._node))
+        self._addresses = dict(enumerate(parse_node_addresses(addresses, len(credential.topology.nodes)), 1))
         self._own = parse_address("listen", listen, listening=True) if listen else self._addresses[self._node]
-        super().__init__(read_credential(credentials, party(self._node)))
+        super().__init__(credential)
 
     def _open(self, network: Network) -> None:
         peers = {party(peer): self._addresses[peer] for peer in self._addresses if peer != self._node}

@@ -21,23 +21,27 @@ from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
 from ..core.errors import GskError, InputError
-from ..store.credentials import PARTIES, Credential, spoken
+from ..core.topology import USUAL
+from ..store.credentials import Credential, parties, spoken
 from .addresses import Address
 
 MOST_QUEUED = 32
 """Messages that ZeroMQ holds for one connection in one direction."""
 PARTING_MILLISECONDS = 500
 
+_FAREWELL = b"farewell"
+"""A line's last message. A door that has had it expects the connection to end."""
+_FAREWELL_SECONDS = 1
 _REDIAL_SECONDS = 3
 _DEAD_SECONDS = 10
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _log = logging.getLogger("gsk")
 
 
-def new_credentials() -> list[Credential]:
+def new_credentials(nodes: int = len(USUAL.nodes)) -> list[Credential]:
     """One for each party of a testbed."""
     _require_curve()
-    pairs = {owner: [key.decode() for key in zmq.curve_keypair()] for owner in PARTIES}
+    pairs = {owner: [key.decode() for key in zmq.curve_keypair()] for owner in parties(nodes)}
     public_keys = {owner: public for owner, (public, _) in pairs.items()}
     return [Credential(owner, secret, public_keys) for owner, (_, secret) in pairs.items()]
 
@@ -168,7 +172,8 @@ class Door(_End):
         self._questions = network.context.socket(zmq.REP)
         self._questions.bind("inproc://zeromq.zap.01")
         self.helpers.append(self._questions)
-        self._failed_handshakes = 0
+        self._expected_hang_ups = 0
+        self._hang_ups: deque[float] = deque(maxlen=1000)
         self.socket.curve_server = True
         self.socket.zap_domain = b"gsk"
         try:
@@ -180,6 +185,9 @@ class Door(_End):
     def receive(self) -> tuple[str, list[bytes]] | None:
         """The next message's frames, and the party whose credential they came under."""
         frames = self._receive()
+        if frames and len(frames[-1]) == len(_FAREWELL) and frames[-1].bytes == _FAREWELL:
+            self._expected_hang_ups += 1
+            return None
         return (str(frames[-1].get("User-Id")), [frame.bytes for frame in frames]) if frames else None
 
     def answer(self, route: bytes, data: bytes) -> None:
@@ -195,15 +203,24 @@ class Door(_End):
                     f"{self._owner} refused a client that failed the CURVE handshake: it has no credential, "
                     "or one from another run of gsk init"
                 )
-            if event != zmq.EVENT_DISCONNECTED:
-                self._failed_handshakes += 1
-            elif self._failed_handshakes:
-                self._failed_handshakes -= 1
+            if event == zmq.EVENT_DISCONNECTED:
+                self._hang_ups.append(time.monotonic())
             else:
-                self._network.complain(
-                    f"{self._owner} lost a connection: a peer stopped or was cut off, "
-                    f"or else sent a message over the limit of {self._most_bytes >> 20} MiB"
-                )
+                self._expected_hang_ups += 1
+        while self._hang_ups and self._expected_hang_ups:
+            self._hang_ups.popleft()
+            self._expected_hang_ups -= 1
+        # The news of a hang-up can overtake the farewell.
+        if (
+            self._hang_ups
+            and time.monotonic() - self._hang_ups[0] > _FAREWELL_SECONDS
+            and not self.socket.poll(0)
+        ):
+            self._hang_ups.popleft()
+            self._network.complain(
+                f"{self._owner} lost a connection: a peer crashed or was cut off, "
+                f"or else sent a message over the limit of {self._most_bytes >> 20} MiB"
+            )
 
     def _verdict(self, question: list[bytes]) -> list[bytes]:
         version, sequence, _, host, _, mechanism, *keys = question
@@ -243,6 +260,10 @@ class Line(_End):
 
     def send(self, data: bytes) -> bool:
         return self._send(data)
+
+    def close(self, milliseconds: int) -> None:
+        self._send(_FAREWELL)
+        super().close(milliseconds)
 
     def receive(self) -> bytes | None:
         frames = self._receive()

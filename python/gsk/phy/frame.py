@@ -2,15 +2,16 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..core.errors import InputError, settle, whole
+from ..core.errors import InputError, one_of, settle, whole
 from ..core.radio_specs import RADIOS
-from ..core.radio_specs.base import HardwareSpec, RadioSpec
-from ..core.radio_specs.hackrf import HACKRF_BUFFER, SMALLEST_BUFFER
+from ..core.radio_specs.base import MOST_DELAY, NARROW, OUTLINES, HardwareSpec, RadioSpec
+from ..core.radio_specs.hackrf import HACKRF_BUFFER, LEAD_IN
 from ..core.settings import Settings, checked
 from ..core.topology import USUAL, Topology
+from .waveform import WAVEFORMS, Waveform
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Schedule:
     """Blocks that a receiver works through at once."""
     batch: int
     digest: int
+    most_delay: int
+    """The radios' delay at which a peer's burst would run into node 1's next one."""
 
     @property
     def ahead(self) -> int:
@@ -50,7 +53,9 @@ def _power_of_two_below(value: float, most: int) -> int:
     return min(2 ** int(math.log2(max(value, 1))), most)
 
 
-MAX_TONES = 16
+MAX_TONES = 64
+"""Of the ideal radio."""
+_LONGEST_WHOLE_PERIOD = 1 << 15
 _SLOTS = 8
 """A header can name this many."""
 
@@ -68,21 +73,24 @@ class Frame:
     sample_rate: float = 0.0
     """Samples per second. 0 is the radio's usual rate."""
     period: float = 0.0
-    """Seconds from one block to the next, if longer than its slots need. The ideal radio ignores it."""
-    buffer: int = SMALLEST_BUFFER
-    """Samples in a HackRF's buffer. The default is shrunk for simulation."""
+    """Seconds from one block to the next, if longer than its slots need. 0 is the radio's usual pace."""
+    buffer: int = 0
+    """Samples in a HackRF's buffer. 0 shrinks it to one burst, for simulation."""
     nodes: int = len(USUAL.nodes)
+    waveform: str = NARROW
 
     def __post_init__(self) -> None:
         for name in ("radio", "lag", "sample_rate", "period"):
             settle(self, **{name: Settings.declared()[name].checked(name, getattr(self, name))})
         if not isinstance(self.facilitators, tuple | list):
             raise InputError(f"facilitators must be a tuple of nodes, not {self.facilitators!r}")
+        outline = OUTLINES[one_of("waveform", self.waveform, tuple(OUTLINES))]
+        smallest = LEAD_IN + outline.longest
         settle(
             self,
-            tones=whole("tones", self.tones, 1, MAX_TONES),
-            sample_rate=self.sample_rate or self.spec.sample_rate,
-            buffer=whole("buffer", self.buffer, SMALLEST_BUFFER, HACKRF_BUFFER),
+            tones=whole("tones", self.tones, 1, MAX_TONES if self.spec.is_ideal else outline.most_tones),
+            sample_rate=self.sample_rate or self.spec.probing[self.waveform].sample_rate,
+            buffer=whole("buffer", self.buffer or smallest, smallest, HACKRF_BUFFER),
             nodes=whole("nodes", self.nodes, 2, _SLOTS - len(set(self.facilitators))),
         )
         facilitators = {self.topology.node(node, "a facilitator") for node in self.facilitators}
@@ -107,18 +115,34 @@ class Frame:
         assert isinstance(self.spec, HardwareSpec)
         return self.spec
 
+    @property
+    def burst(self) -> Waveform:
+        return WAVEFORMS[self.waveform]
+
+    @property
+    def full_size(self) -> "Frame":
+        """As the real radio has it, whose time a model with a shrunk buffer stands for."""
+        return replace(self, buffer=HACKRF_BUFFER)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a simulated air leaves out the samples between bursts, which would be most of its work."""
+        return self.schedule.period > _LONGEST_WHOLE_PERIOD
+
     @cached_property
     def schedule(self) -> Schedule:
         """The timetable, for every radio but the ideal one."""
         senders, rate = (*self.topology.nodes, *self.facilitators), self.sample_rate
-        slot = self.hardware.slot(rate, self.buffer)
-        period = self.hardware.period(len(senders), rate, self.period, self.buffer)
+        slot = self.hardware.slot(OUTLINES[self.waveform], rate, self.buffer)
+        period = self.hardware.period(len(senders), self.waveform, rate, self.period, self.buffer)
         step, batch = (
             _power_of_two_below(0.15 * (rate / period), 16),
             _power_of_two_below(2 * rate / period, 256),
         )
         digest = zlib.crc32(f"{self.radio} {self.tones} {self.lag} {senders} {slot.length} {period}".encode())
-        return Schedule(senders, *slot, period, step, batch, digest % 256)
+        sections = 2 if set(self.facilitators) - {Topology.leader} else 1
+        most_delay = min(slot.length - slot.lead_in - self.burst.length(sections), MOST_DELAY)
+        return Schedule(senders, *slot, period, step, batch, digest % 256, most_delay)
 
     @property
     def block_seconds(self) -> float:
@@ -151,8 +175,9 @@ def frame_for(settings: Settings, hardware: bool = False) -> Frame:
         settings.facilitators if settings.on_air else (),
         settings.sample_rate,
         settings.period,
-        HACKRF_BUFFER if hardware else settings.hackrf_buffer or Frame.buffer,
+        HACKRF_BUFFER if hardware else settings.hackrf_buffer,
         len(settings.topology.nodes),
+        settings.waveform,
     )
 
 

@@ -1,6 +1,6 @@
 """The 64-bit word that names a burst's block and slot, and the sender's settings.
 
-From the lowest bit: the block (36 bits, signed), the slot (3), a digest of the frame (8), and the waveform's
+From the lowest bit: the block (36 bits, signed), the slot (3), a digest of the frame (8), and the header's
 version (17), which is also the check. SplitMix64's finaliser then mixes the word. It is no cipher: it makes
 the headers of any two bursts unlike, and turns any bit error into a failed check.
 """
@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Indices
-from .waveform import VERSION, Words
+from .waveform import Words
 
+VERSION = 1
 _BLOCK_BITS, _SLOT_BITS, _DIGEST_BITS = 36, 3, 8
 _VERSION_SHIFT = _BLOCK_BITS + _SLOT_BITS + _DIGEST_BITS
 _ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))

@@ -1,7 +1,7 @@
 """The paper's radio: one clock, one phase, and h + CN(0, 1/SNR) for each estimate.
 
 The air serves a batch of blocks at a time, first its pilot slots and then its phase-4 slots, on the
-same channel values. A slot holds (blocks, tones, repeats) samples, and a receiver measures its noise from
+same channel values, but for a room's. A slot holds (blocks, tones, repeats) samples, and a receiver measures its noise from
 the spread of the repeats. Where nobody sends, the samples are exactly zero.
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Complexes
 from ..core.batches import HeardSums
+from ..core.errors import InputError
 from .flows import NoisePool, Outbox, Run
 from .frame import Frame
 from .models.air import Air
@@ -162,6 +163,8 @@ class IdealAir(Air):
 
     def __init__(self, frame: Frame, channel: Channel, seed: int | None) -> None:
         super().__init__(frame, channel, seed)
+        if channel.pipeline_delay:
+            raise InputError("the ideal radio has no filters, and so no pipeline_delay. Choose another radio")
         self._layout = _Layout(frame)
         self._rng = self._new_rng()
         self._now = _ORIGIN
@@ -169,7 +172,7 @@ class IdealAir(Air):
 
     def step(self) -> dict[int, list[Chunk]]:
         layout, senders, topology = self._layout, self._senders(), self.frame.topology
-        if self._at_pilots():
+        if self._at_pilots() and not self.venue:
             self._gains = self.fading.next(self.frame.batch)
         received = {node: np.zeros((len(senders), *layout.shape), np.complex64) for node in topology.nodes}
         spreads = np.sqrt(self.fading.noise * _REPEATS)
@@ -178,13 +181,22 @@ class IdealAir(Air):
             for receiver in topology.peers(sender):
                 link = topology.link_index(sender, receiver)
                 noise = spreads[link] * complex_normal(self._rng, *layout.shape)
-                received[receiver][slot] = (self._gains[:, link, :, None] * sent + noise) * (sent != 0)
+                received[receiver][slot] = (self._channel(link, slot)[..., None] * sent + noise) * (sent != 0)
         start, self._now = self._now, self._now + len(senders) * layout.slot
         for seat in self._seats.values():
             seat.bursts = [burst for burst in seat.bursts if burst.start + len(burst.samples) > self._now]
         return {
             node: [Chunk(start, received[node].ravel(), seat.ticket)] for node, seat in self._seats.items()
         }
+
+    def _channel(self, link: int, slot: int) -> Complexes:
+        """(blocks, tones) in one slot of this step."""
+        if not self.venue:
+            return self._gains[:, link]
+        frame, layout = self.frame, self._layout
+        blocks = (self._now - _ORIGIN) // layout.period * frame.batch + np.arange(frame.batch)
+        place = slot if self._at_pilots() else frame.nodes + slot // layout.parts
+        return self.venue.on_tones(link, blocks, place)
 
     def _sent(self, sender: int, start: int) -> Samples:
         sent = np.zeros(self._layout.slot, np.complex64)

@@ -66,9 +66,10 @@ class Sender:
         if not len(blocks):
             return []
         schedule = self._schedule
-        samples = waveform.modulate(header.encode(blocks, slot, schedule.digest), sections, schedule.lead_in)
+        words = header.encode(blocks, slot, schedule.digest)
+        samples = self._run.frame.burst.modulate(words, sections, schedule.lead_in)
         if order.offset:
-            samples *= waveform.turn(order.offset * np.arange(samples.shape[1]))
+            samples *= waveform.turn(order.offset * np.arange(samples.shape[1]) % 1)
         first = order.start + slot * schedule.slot
         starts = np.rint((blocks - order.block) * order.period).astype(np.int64).tolist()
         return [Burst(first + start, burst) for start, burst in zip(starts, samples, strict=True)]

@@ -3,7 +3,9 @@
 A HackRF has no timestamps, so the node's clock is the host's, counted in samples.
 """
 
+import ctypes
 import math
+import re
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -12,7 +14,15 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import GskError, InputError, real
-from ..core.radio_specs.hackrf import BUFFERS_AHEAD, BUFFERS_SENDING, BUFFERS_STALE, HackRfDevice
+from ..core.radio_specs.base import Gains, gain_within
+from ..core.radio_specs.hackrf import (
+    BUFFERS_AHEAD,
+    BUFFERS_SENDING,
+    BUFFERS_STALE,
+    RX_GAINS,
+    TX_GAINS,
+    HackRfDevice,
+)
 from ..phy.frame import Frame
 from ..phy.signals import Burst, Chunk, Samples
 from .base import check_frame, driver_errors, load_driver
@@ -23,6 +33,39 @@ _LATEST_TURN = 0.5  # buffers; the others look for a burst for one buffer either
 _RESTAMP = 0.25  # buffers by which the count of samples may part from the host's clock
 _CLOCK_DRIFT = 1e-3  # the most by which a crystal and a host's clock differ
 _SERIAL_DIGITS = 32
+_FILTER_SHARE = 7 / 8  # of the sample rate; the default of 3/4 would cut the wide waveform's edges
+_LIBRARY = "libhackrf.so.0"
+_SAFE_VERSION, _SAFE_RELEASE = (0, 7), (2022, 9)
+
+
+def library_names() -> tuple[str, str]:
+    """The version and the release of the libhackrf that SoapyHackRF uses. It opens and searches for nothing."""
+    try:
+        library = ctypes.CDLL(_LIBRARY)
+        functions = library.hackrf_library_version, library.hackrf_library_release
+    except (OSError, AttributeError) as error:
+        raise GskError(
+            f"cannot tell libhackrf's version ({error}). Install the package libhackrf0."
+        ) from None
+    for function in functions:
+        function.restype = ctypes.c_char_p
+    version, release = (function().decode(errors="replace") for function in functions)
+    return version, release
+
+
+def _check_library() -> None:
+    """A build may lack either name, so each one that it has must be safe."""
+    version, release = library_names()
+    safe = [
+        (int(found[1]), int(found[2])) >= least
+        for name, least in ((version, _SAFE_VERSION), (release, _SAFE_RELEASE))
+        if (found := re.match(r"v?(\d+)\.(\d+)", name))
+    ]
+    if not safe or not all(safe):
+        raise GskError(
+            f"libhackrf {release} (version {version}) is refused. When 2021.03.1 turns to transmit, it sends "
+            "the samples that it last received, which broadcasts a link's secret. Install 2022.09.1 or later."
+        )
 
 
 class HackRfOwner:
@@ -33,14 +76,20 @@ class HackRfOwner:
         self._rate = real("a HackRF's sample_rate", frame.sample_rate, 8e6, 20e6)
         self._buffer, self._clock = frame.buffer, clock
         self._soapy = load_driver("SoapySDR", "python3-soapysdr")
+        _check_library()
+        self.gains = Gains(
+            gain_within("tx_gain", self._name, device.tx_gain, *TX_GAINS),
+            gain_within("rx_gain", self._name, device.rx_gain, *RX_GAINS),
+        )
         cure = (
             "Check that hackrf_info lists it, that soapysdr-module-hackrf is installed, "
             "and that no other program has it open."
         )
         with driver_errors(f"cannot open {self._name}", cure):
-            address = {"driver": "hackrf", "serial": device.serial.lower().zfill(_SERIAL_DIGITS)}
+            # Newer bindings refuse a dict.
+            address = f"driver=hackrf,serial={device.serial.lower().zfill(_SERIAL_DIGITS)}"
             self._device = (driver or self._soapy).Device(address)
-            self._set_up(device.frequency, int(device.tx_gain), int(device.rx_gain))
+            self._set_up(device.frequency, int(self.gains.tx.db), int(self.gains.rx.db))
         self._bursts: deque[Burst] = deque()
         self._late = self._overflows = 0
         self._read = 0
@@ -79,6 +128,7 @@ class HackRfOwner:
         # Both directions are set alike, or the driver would retune at every turn.
         for direction in (rx, tx):
             device.setSampleRate(direction, 0, self._rate)
+            device.setBandwidth(direction, 0, _FILTER_SHARE * self._rate)
             device.setFrequency(direction, 0, frequency)
             device.setGain(direction, 0, "AMP", 0.0)
         first_stage = min(rx_gain // 16 * 8, 40)

@@ -14,7 +14,6 @@ from dataclasses import asdict, dataclass
 import zmq
 
 from ..core.errors import InputError
-from ..core.topology import USUAL
 from ..net import air_wire
 from ..net.addresses import Address
 from ..net.transport import Door, Line, Network, Worker
@@ -33,7 +32,6 @@ _STUCK_SECONDS = 15
 _IDLE_SECONDS = 0.1
 _HEAD_START = 4096
 """Blocks of lost time that may be made up for, so that keys come soon after a start."""
-_NUMBERS = {party(node): node for node in USUAL.nodes}
 _log = logging.getLogger("gsk")
 
 
@@ -53,7 +51,9 @@ class AirServer:
     ) -> None:
         self._channel, self._pace = channel, blocks_per_second
         self._network = Network(credential)
-        self._door = Door(self._network, zmq.ROUTER, address.to_listen_on, _NUMBERS, air_wire.MAX_BYTES)
+        self._nodes = credential.topology.nodes
+        self._numbers = {party(node): node for node in self._nodes}
+        self._door = Door(self._network, zmq.ROUTER, address.to_listen_on, self._numbers, air_wire.MAX_BYTES)
         self._guests: dict[int, _Guest] = {}
         self._air: Air | None = None
         self._obstacle = "?"
@@ -70,7 +70,7 @@ class AirServer:
             self._network.close()
 
     def _take(self, name: str, frames: list[bytes]) -> None:
-        node, route = _NUMBERS[name], frames[0]
+        node, route = self._numbers[name], frames[0]
         try:
             content = air_wire.from_node(frames[-1])
         except WireError as error:
@@ -114,13 +114,17 @@ class AirServer:
 
     def _seat_all(self) -> str:
         """Returns what keeps the air from running, if anything does."""
-        if absent := [str(node) for node in USUAL.nodes if node not in self._guests]:
+        if absent := [str(node) for node in self._nodes if node not in self._guests]:
             return f"the air waits for node {', '.join(absent)}"
-        frames = [self._guests[node].frame for node in USUAL.nodes]
+        frames = [self._guests[node].frame for node in self._nodes]
         if len(set(frames)) > 1:
             values = {name: [getattr(frame, name) for frame in frames] for name in asdict(frames[0])}
             differing = [f"{name} is {each}" for name, each in values.items() if len(set(each)) > 1]
             return f"the air waits for all nodes to have the same settings: {'; '.join(differing)}"
+        if frames[0].nodes != len(frames):
+            return (
+                f"the air's credential is for {len(frames)} nodes, and their settings say {frames[0].nodes}"
+            )
         if self._air is None or self._air.frame != frames[0]:
             try:
                 self._air = make_air(frames[0], self._channel)

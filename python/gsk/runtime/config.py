@@ -1,19 +1,21 @@
 """The files of `gsk node` and `gsk air`: their tables, and their loading. It opens no port or radio."""
 
+import re
+import shutil
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..core.declarations import Table, setting
-from ..core.errors import InputError
+from ..core.errors import GskError, InputError
 from ..core.radio_specs import RADIOS
-from ..core.radio_specs.base import Device, HardwareSpec, RadioSpec
+from ..core.radio_specs.base import GAINS, Device, HardwareSpec, RadioSpec
 from ..core.settings import CODES, Settings
-from ..core.topology import USUAL
+from ..core.topology import MOST_NODES
 from ..formats.alist import read_alist
 from ..formats.recordings.spool import MEGABYTES
-from ..formats.toml import TOP, Schema, beside, blaming, checked_tables, read_toml
+from ..formats.toml import TOP, Schema, beside, blaming, checked_tables, read_text, read_toml
 from ..net.addresses import Address, parse_address, parse_node_addresses
 from ..phy.frame import frame_for
 from ..phy.models.fading import Channel
@@ -34,7 +36,7 @@ class _File(Table):
 
 @dataclass(frozen=True)
 class NodeFile(_File):
-    node: int = _needed("This node's number.", kind=int, span=(1, len(USUAL.nodes)), example="1")
+    node: int = _needed("This node's number.", kind=int, span=(1, MOST_NODES), example="1")
     key_dir: str = _needed("The folder of its keys.", example='"node1"')
     metrics: str = setting("", "A file for JSON lines. Empty is none.")
     status: float = setting(5.0, "The time between status lines.", unit="s", span=(0.1, 86400))
@@ -145,6 +147,35 @@ def load_config(path: str | Path) -> NodeConfig | AirConfig:
     return _air(path, tables) if is_air else _node(path, tables)
 
 
+def save_gains(path: Path, gains: dict[str, float]) -> None:
+    """Set these under [device], and leave the rest of the file as it is."""
+    before = read_toml(path)
+    text = read_text(path)
+    for name, value in gains.items():
+        line = f"{name} = {value:g}"
+        # A setting that is in force, else its commented default, else the head of the table.
+        for pattern, new in (
+            (rf"^[ \t]*{name}[ \t]*=[ \t]*[^\s#]+", line),
+            (rf"^# {name} = [^\s#]+", f"{line}  "),
+            (r"^[ \t]*\[[ \t]*device[ \t]*\][^\n]*\n", rf"\g<0>{line}\n"),
+        ):
+            text, found = re.subn(pattern, new, text, count=1, flags=re.MULTILINE)
+            if found:
+                break
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.new")
+    try:
+        draft.write_bytes(text.encode())
+        shutil.copymode(target, draft)
+        if read_toml(draft) != before | {"device": before["device"] | gains}:
+            raise InputError("its [device] table has an unusual form")
+        draft.replace(target)
+    except (OSError, InputError) as cause:
+        draft.unlink(missing_ok=True)
+        wanted = " and ".join(f"{name} = {value:g}" for name, value in gains.items())
+        raise GskError(f"cannot save the gains in {path}: {cause}. Set {wanted} under [device].") from None
+
+
 def node_settings(given: dict[str, Any], hardware: bool, version: int = VERSION) -> Settings:
     """The simulated air has no pace of its own for a spacing to follow, and its users want keys soon."""
     spacing = given.get("spacing", 0 if version == 1 else Settings.spacing)
@@ -160,20 +191,22 @@ def node_settings(given: dict[str, Any], hardware: bool, version: int = VERSION)
 def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
     with blaming(path):
         top = NodeFile(**tables[TOP])
-    with blaming(path, "control"):
-        control = Control(**tables["control"])
-        addresses = tuple(map(str, parse_node_addresses(control.addresses)))
-        if control.listen:
-            parse_address("listen", control.listen, listening=True)
     with blaming(path, "settings"):
         given = dict(tables["settings"])
         if given.get("code", CODES[0]) not in CODES:
             given["code"] = read_alist(_alist_path(path, given["code"]))
         hardware = bool(tables["device"].get("serial") or tables["device"].get("frequency"))
         settings = node_settings(given, hardware, top.version)
+    with blaming(path):
+        settings.topology.node(top.node)
+    with blaming(path, "control"):
+        control = Control(**tables["control"])
+        addresses = tuple(map(str, parse_node_addresses(control.addresses, settings.nodes)))
+        if control.listen:
+            parse_address("listen", control.listen, listening=True)
     with blaming(path, "device" if hardware else "air"):
         radio = (
-            _device(tables["device"], settings.spec)
+            _device(tables["device"], settings.spec, top.version)
             if hardware
             else parse_address("address", AirAddress(**tables["air"]).address)
         )
@@ -203,7 +236,7 @@ def _alist_path(path: Path, name: str) -> Path:
     return file
 
 
-def _device(given: dict[str, Any], spec: RadioSpec) -> Device:
+def _device(given: dict[str, Any], spec: RadioSpec, version: int) -> Device:
     if not given.get("serial") or not given.get("frequency"):
         present, absent = ("serial", "frequency") if given.get("serial") else ("frequency", "serial")
         raise InputError(
@@ -215,6 +248,8 @@ def _device(given: dict[str, Any], spec: RadioSpec) -> Device:
         raise InputError(f"a real radio needs radio = one of {real_ones} under [settings]")
     if foreign := given.keys() - spec.device.declared().keys():
         raise InputError(f"{min(foreign)} is no setting of a {spec.title}. Remove it.")
+    if version == 1:
+        given = dict(zip(GAINS, spec.device.release_1_gains, strict=True)) | given
     return spec.device(**given)
 
 

@@ -87,7 +87,9 @@ def _introduction(config: NodeConfig) -> str:
     else:
         why = "" if settings.spec.is_ideal else ", as its serial and frequency are unset"
         means = f"uses the simulated air at {radio} and the {model} model{why}. Its keys protect nothing"
-    epoch = f"{settings.epoch_blocks:,} blocks at a spacing of {settings.spacing}"
+    epoch = f"{settings.epoch_blocks:,} blocks" + f" at a spacing of {settings.spacing}" * (
+        settings.spacing > 1
+    )
     if isinstance(radio, Device):
         epoch += f", which take {settings.epoch_blocks / settings.blocks_per_second:.0f} s"
     return f"node {config.node} {means}. An epoch has {epoch}, and keys go to {config.key_dir}"
@@ -187,7 +189,8 @@ def build_node(config: NodeConfig, keys: int = 0, **stand_ins: Any) -> NodeGraph
     recorders = _recorders(config, device.frequency if device else 0)
     link = control_link(config.node, config.addresses, config.credentials, config.listen)
     radio = open_radio(config, frame_for(config.settings, bool(device)), **stand_ins)
-    graph = gr.top_block(f"gsk_node{config.node}")
+    # GNU Radio appends a count to each name, so gsk_node1 would collide with the eleventh gsk_node.
+    graph = gr.top_block(f"gsk_node{config.node}_")
     connect_radio(graph, node, radio, node)
     graph.msg_connect(node, ports.CONTROL_OUT, link, ports.CONTROL_IN)
     graph.msg_connect(link, ports.CONTROL_OUT, node, ports.CONTROL_IN)

@@ -27,12 +27,11 @@ def node_file(node: int, addresses: Sequence[Address], air: Address, given: dict
     }
     device = ""
     if isinstance(spec := RADIOS[given["radio"]], HardwareSpec):
-        gains = {name: each.default for name, each in spec.device.declared().items() if "gain" in name}
         device = f"""
 # A real radio, whose serial {spec.device.lister} shows. With serial and frequency both unset, the node
 # uses this radio's model on the simulated air.
 [device]
-{_lines(spec.device, {"serial": "", "frequency": 0, **gains})}
+{_lines(spec.device, {"serial": "", "frequency": 0})}
 """
     return f"""\
 # Node {node} of a gr-gsk testbed. Run it with: gsk node node{node}.toml
@@ -65,7 +64,7 @@ def air_file(address: Address, channel: Channel) -> str:
 # Its host needs this file and the folder credentials/air. It takes the radio's model from the nodes.
 {_lines(AirFile, top | {"blocks_per_second": AirFile.blocks_per_second})}
 
-# With rician_k or doppler, give the nodes conditioning = "fitted", and with a slow doppler a spacing.
+# With a room, rician_k or doppler, the nodes need conditioning = "fitted", which all but ideal radios have.
 [channel]
 {_lines(Channel, {name: value for name, value in given.items() if value is not None})}
 """

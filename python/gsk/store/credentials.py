@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.topology import USUAL
+from ..core.topology import MOST_NODES, USUAL, Topology
 
 FILE_NAME = "credential.json"
 VERSION = 1
@@ -28,7 +28,11 @@ def spoken(name: str) -> str:
     return "the air" if name == AIR else name.replace("node", "node ")
 
 
-PARTIES = (*map(party, USUAL.nodes), AIR)
+def parties(nodes: int) -> tuple[str, ...]:
+    return (*map(party, Topology.mesh(nodes).nodes), AIR)
+
+
+PARTIES = parties(len(USUAL.nodes))
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,12 @@ class Credential:
     owner: str
     secret_key: str = field(repr=False)
     public_keys: dict[str, str]
-    """Of all `PARTIES`."""
+    """Of all parties."""
+
+    @property
+    def topology(self) -> Topology:
+        """Of the testbed that it was made for."""
+        return Topology.mesh(len(self.public_keys) - 1)
 
     def encoded(self) -> bytes:
         return json.dumps({"version": VERSION, **vars(self)}, indent=2).encode() + b"\n"
@@ -63,8 +72,9 @@ def read_credential(folder: str | Path, owner: str) -> Credential:
     if record["version"] != VERSION:
         raise InputError(f"{path} has format version {record['version']}, and this gr-gsk reads {VERSION}")
     secret, public = record.get("secret_key"), record.get("public_keys")
-    keys = [secret, *map(public.get, PARTIES)] if isinstance(public, dict) else [None]
-    if record.get("owner") not in PARTIES or not all(map(_is_key, keys)) or len(set(keys)) < len(keys):
+    names = parties(min(max(len(public) - 1, 2), MOST_NODES) if isinstance(public, dict) else 2)
+    keys = [secret, *map(public.get, names)] if isinstance(public, dict) else [None]
+    if record.get("owner") not in names or not all(map(_is_key, keys)) or len(set(keys)) < len(keys):
         raise InputError(f"{path} is damaged. {cure}")
     if record["owner"] != owner:
         raise InputError(
@@ -72,7 +82,7 @@ def read_credential(folder: str | Path, owner: str) -> Credential:
         )
     if exposed:
         _log.warning("other users can get at the secret in %s. Run chmod 600 on it.", path)
-    return Credential(owner, str(secret), dict(zip(PARTIES, map(str, keys[1:]), strict=True)))
+    return Credential(owner, str(secret), dict(zip(names, map(str, keys[1:]), strict=True)))
 
 
 def _is_key(value: object) -> bool:

@@ -4,7 +4,7 @@ import threading
 
 from ...core.errors import NO_KEY_STATUS, GskError
 from ...core.keys import KEY_BITS, Key
-from ...core.topology import USUAL
+from ...core.topology import MOST_NODES, USUAL, Topology
 from ...protocol.events import Outcome
 from .. import guarded, ports
 from ..guarded import MessageBlock
@@ -61,7 +61,7 @@ class console(MessageBlock):
     """
 
     def __init__(self, nodes: int = len(USUAL.nodes)) -> None:
-        self._nodes = USUAL.node(nodes, "nodes")
+        self._nodes = Topology.mesh(MOST_NODES).node(nodes, "nodes")
         self._tally, self._watch = KeyTally(self._nodes), FailureWatch()
         self._announced, self._is_last = 0, False
         self._finished = threading.Event()

@@ -16,7 +16,6 @@ from ...core.radio_specs.base import Device
 from ...formats.recordings.samples import load_sigmf
 from ...net.addresses import Address, parse_address, parse_node_addresses
 from ...net.transport import Network
-from ...phy import waveform
 from ...phy.frame import Frame, frame_for
 from ...phy.rx.acquisition import MAX_OFFSET
 from ...runtime.config import AirConfig, NodeConfig, load_config
@@ -109,7 +108,7 @@ def _check_recording(config: NodeConfig) -> Iterator[Finding]:
 
 
 def _check_addresses(config: NodeConfig) -> Iterator[Finding]:
-    addresses = parse_node_addresses(config.addresses)
+    addresses = parse_node_addresses(config.addresses, config.settings.nodes)
     own = addresses[config.node - 1]
     listen = parse_address("listen", config.listen, listening=True) if config.listen else own
     yield _check_listening(listen, party(config.node))
@@ -131,7 +130,7 @@ def _check_addresses(config: NodeConfig) -> Iterator[Finding]:
         yield Finding(
             "warning",
             f"node {config.node} listens on {listen}, which a peer on another host cannot reach",
-            ["Unless a tunnel leads there, give its address on the network in all nodes files."],
+            ["Unless a tunnel leads there, give its address on the network in all nodes' files."],
         )
 
 
@@ -192,12 +191,9 @@ def check_radio(config: NodeConfig, device: Device, asked: bool, **stand_ins: An
 
 
 def _check_frequency(frequency: float, frame: Frame) -> Iterator[Finding]:
-    edges = waveform.BINS[0] - 0.5, waveform.BINS[-1] + 0.5
-    low, high = ((frequency + edge / waveform.SYMBOL * frame.sample_rate) / 1e6 for edge in edges)
-    fact = (
-        f"the node will send on {low:.3f} to {high:.3f} MHz, above its carrier of {frequency / 1e6:.3f} MHz"
-    )
-    if any(first <= frequency / 1e6 and high <= last for first, last in _COMMON_BANDS_MHZ):
+    low, high = ((frequency + edge * frame.sample_rate) / 1e6 for edge in frame.burst.edges)
+    fact = f"the node will send on {low:.3f} to {high:.3f} MHz, with its carrier at {frequency / 1e6:.3f} MHz"
+    if any(first <= min(low, frequency / 1e6) and high <= last for first, last in _COMMON_BANDS_MHZ):
         yield Finding("ok", f"{fact}. You must be allowed to")
     else:
         cure = "That is in no common licence-exempt band. Transmit only where you are allowed to."

@@ -1,17 +1,45 @@
 """What every radio's description has."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 from ..declarations import Table, setting
-from ..errors import InputError
+from ..errors import InputError, real
 
-BURST = 1024
-"""Samples in the longest burst, without its lead-in."""
-BAND_SHARE = 1 / 4
-"""Of the sample rate, that the tones span."""
+NARROW, WIDE = "narrow", "wide"
+MOST_DELAY = 1024
+"""Samples by which a timed burst may come back late through a radio's filters."""
+
+
+class Outline(NamedTuple):
+    """What settings and timetables need to know of a waveform."""
+
+    longest: int
+    """Samples in the longest burst, without its lead-in."""
+    spare: int
+    """Further samples in a slot, for a radio's delay."""
+    band_share: float
+    """Of the sample rate, that the tones span."""
+    most_tones: int
+
+
+OUTLINES = {NARROW: Outline(1024, 0, 1 / 4, 16), WIDE: Outline(1920, MOST_DELAY, 13 / 16, 56)}
+
+
+class Probing(NamedTuple):
+    """How a radio usually probes with one waveform."""
+
+    sample_rate: float = 1e6
+    tones: int = 1
+    period: float = 0.0
+    """The least seconds from one block to the next."""
+    epoch_blocks: int = 0
+    """0 leaves it to the number of samples."""
+    chain_tones: int = 1
+    chain_epoch_blocks: int = 0
+    """The paper's chain keeps one bit of a component. That pays for the description of few, in long epochs."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +79,40 @@ class Impairments:
     frequency: float = 2.4e9
 
 
+class Gain(NamedTuple):
+    """A radio's gain, and its range, in dB."""
+
+    db: float
+    lowest: float
+    highest: float
+
+    def moved(self, change_db: float) -> "Gain":
+        return self._replace(db=min(max(self.db + change_db, self.lowest), self.highest))
+
+
+class Gains(NamedTuple):
+    tx: Gain
+    rx: Gain
+
+
+GAINS = ("tx_gain", "rx_gain")
+"""The settings' names, in the order of `Gains`."""
+_GAIN_SHARES = dict(zip(GAINS, (0.75, 0.5), strict=True))
+"""Of a radio's range. By its data sheet, a B210 then reaches across a room."""
+
+
+def gain_setting(name: str, help: str, span: tuple[float, float]) -> Any:
+    meaning = f"{help} Unset is {_GAIN_SHARES[name]:.0%} of the way up the radio's range."
+    return setting(None, meaning, kind=float, unit="dB", span=span, example="30")
+
+
+def gain_within(name: str, radio: str, given: float | None, lowest: float, highest: float) -> Gain:
+    usual = round(lowest + _GAIN_SHARES[name] * (highest - lowest))
+    return Gain(
+        real(f"{name} of {radio}", usual if given is None else given, lowest, highest), lowest, highest
+    )
+
+
 @dataclass(frozen=True)
 class Device(Table):
     """Which radio to open, and how to tune it."""
@@ -65,6 +127,8 @@ class Device(Table):
 
     lister: ClassVar[str]
     """The command that shows serial numbers."""
+    release_1_gains: ClassVar[tuple[float, float]]
+    """To send and to receive: what a file of that release means where it names none."""
 
     def __post_init__(self) -> None:
         # Without a serial number, a driver would transmit on whichever radio it found first.
@@ -93,7 +157,8 @@ class RadioSpec:
 
     coherent: bool
     """All nodes share a reference, so that phase can be reciprocal."""
-    sample_rate: float = 1e6
+    probing: Mapping[str, Probing] = field(default_factory=lambda: dict.fromkeys(OUTLINES, Probing()))
+    """By waveform."""
     epoch_blocks: float = math.inf
     """The most that the usual epoch takes, so that keys do not take too long."""
 
@@ -109,8 +174,8 @@ class HardwareSpec(RadioSpec):
 
     title: str
     faults: Impairments
-    slot: Callable[[float, int], Slot]
-    """From the sample rate and the driver's buffer."""
+    slot: Callable[[Outline, float, int], Slot]
+    """From the waveform, the sample rate and the driver's buffer."""
     buffer: int = 0
     """Samples in the driver's buffer, for a half-duplex radio without timed sending. Otherwise 0."""
     device: type[Device]
@@ -129,6 +194,7 @@ class HardwareSpec(RadioSpec):
     def half_duplex(self) -> bool:
         return self.buffer > 0
 
-    def period(self, slots: int, sample_rate: float, seconds: float, buffer: int) -> int:
-        """Samples from one block to the next. `seconds` is the least."""
-        return max(slots * self.slot(sample_rate, buffer).length, round(seconds * sample_rate))
+    def period(self, slots: int, waveform: str, sample_rate: float, seconds: float, buffer: int) -> int:
+        """Samples from one block to the next. `seconds` is the least, or 0 for the usual."""
+        least = round((seconds or self.probing[waveform].period) * sample_rate)
+        return max(slots * self.slot(OUTLINES[waveform], sample_rate, buffer).length, least)

@@ -46,9 +46,12 @@ class Origin:
         try:
             whole("version", version, 1)
             node, source, frequency, settings, frame = (values[field.name] for field in fields(cls))
+            frame = Frame(**frame)
+            # Release 1 had one waveform, and did not name it.
+            settings = {"waveform": frame.waveform} | settings
             # An export keeps only the digest of a user's code.
             Settings(**settings | {"code": "adaptive"})
-            return cls._checked(node, source, frequency, settings, Frame(**frame))
+            return cls._checked(node, source, frequency, settings, frame)
         except KeyError as error:
             raise InputError(f"{path} is damaged: it lacks the field {error}") from None
         except (InputError, TypeError, OverflowError) as error:

@@ -9,6 +9,7 @@ from ...core.errors import whole
 from ..frame import Frame
 from ..signals import Burst, Chunk
 from .fading import Channel, Fading
+from .venue import Venue
 
 
 @dataclass
@@ -32,6 +33,8 @@ class Air(ABC):
         self.frame = frame
         self._seeds = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0, 2**128))
         self.fading = Fading(channel, frame.tones, self._new_rng(), frame.topology)
+        self.venue = Venue(frame, channel, self._new_rng()) if channel.room else None
+        """With a room, it takes the place of `fading`, which then gives only the noise."""
         self._seats: dict[int, Seat] = {}
         # Not from the seed: a restarted air must not take bursts that were meant for its last life.
         self._ticket = int(np.random.default_rng().integers(1, 2**61))

@@ -1,7 +1,7 @@
 """The reciprocal fading of the links."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -11,8 +11,15 @@ from scipy import fft, special
 from ...core.arrays import Complexes, Floats
 from ...core.declarations import Table, setting
 from ...core.errors import InputError, real, settle, whole
-from ...core.settings import MAX_SPACING, Settings
-from ...core.topology import USUAL, Topology
+from ...core.radio_specs.base import MOST_DELAY
+from ...core.settings import MAX_SPACING, Settings, for_rooms
+from ...core.topology import MOST_NODES, USUAL, Topology
+from .room import ROOMS, SOUNDINGS, Room
+from .room import complex_normal as complex_normal
+
+ROOM = "room"
+"""The group of the settings that only an air in continuous time has."""
+USUAL_SNR_DB = 20.0
 
 _CYCLES_BETWEEN_USES = 0.5
 """Below this Doppler rate the past predicts all but the noise, and noise is not reciprocal."""
@@ -26,11 +33,13 @@ _FFT_SIZE = 4096
 class Channel(Table):
     """The statistics of the simulated air."""
 
-    snr_db: float | tuple[float, ...] = setting(
-        20.0,
-        "The SNR of one estimate, 1/σ². One number, or one each for h12, h13 and h23.",
+    snr_db: float | tuple[float, ...] | None = setting(
+        None,
+        "The SNR of one estimate, 1/σ². One number, or one for each link in the order h12, h13 and on. "
+        f"Unset is the room's, or else {USUAL_SNR_DB:g}.",
         kind=object,
         unit="dB",
+        example=f"{USUAL_SNR_DB:g}",
     )
     rician_k: float = setting(
         0.0, "The line of sight's power over the scatter's. 0 is Rayleigh fading.", span=(0, 1e9)
@@ -46,22 +55,70 @@ class Channel(Table):
     paths: int = setting(
         1, "Scattered paths of equal power, 1/bandwidth apart. 1 is flat fading.", span=(1, 16)
     )
+    room: str | None = setting(
+        None,
+        "A room in continuous time, in place of rician_k, doppler and paths.",
+        kind=str,
+        choices=ROOMS,
+        example='"office"',
+        group=ROOM,
+    )
+    doppler_hz: float | None = setting(
+        None,
+        "The pace of the room's movement. Unset is the room's own, and 0 a still room.",
+        kind=float,
+        unit="Hz",
+        span=(0, 1000),
+        example="2.7",
+        group=ROOM,
+    )
+    pipeline_delay: int = setting(
+        0,
+        "How late a modelled radio's timed burst comes back through its filters.",
+        unit="samples",
+        span=(0, MOST_DELAY),
+        group=ROOM,
+    )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         given: Any = self.snr_db
+        if given is None:
+            given = ROOMS[self.room].snr_db if self.room else USUAL_SNR_DB
         snrs = (
             list(given) if isinstance(given, tuple | list) or np.ndim(given) else [given] * len(USUAL.links)
         )
-        if len(snrs) != len(USUAL.links):
-            raise InputError(
-                f"snr_db needs one value, or one for each of the {len(USUAL.links)} links, not {len(snrs)}"
-            )
         settle(self, snr_db=tuple(real("snr_db", snr, -30, 100) for snr in snrs))
-        super().__post_init__()
+        if len(snrs) not in (len(Topology.mesh(nodes).links) for nodes in range(2, MOST_NODES + 1)):
+            self.link_snrs_db(USUAL)
+        if self.room and (self.rician_k or self.doppler is not None or self.paths > 1):
+            raise InputError(
+                "a room has its own rician_k, doppler and paths: leave them out. doppler_hz sets its pace"
+            )
+        if self.doppler_hz is not None and not self.room:
+            raise InputError(f"doppler_hz needs a room: one of {', '.join(ROOMS)}")
+
+    def link_snrs_db(self, topology: Topology) -> Floats:
+        snrs, count = np.array(self.snr_db), len(topology.links)
+        if len(snrs) != count and (len(snrs), len(set(snrs))) != (len(USUAL.links), 1):
+            raise InputError(f"snr_db needs one value, or one for each of the {count} links, not {len(snrs)}")
+        return np.resize(snrs, count)
+
+    @property
+    def scene(self) -> Room:
+        """The room, at its pace."""
+        assert self.room
+        room = ROOMS[self.room]
+        return room if self.doppler_hz is None else replace(room, doppler_hz=self.doppler_hz)
 
     def suited_settings(self, given: dict[str, Any]) -> dict[str, Any]:
         """What an operator would add to these settings, where the channel is not the paper's."""
         suited: dict[str, Any] = {}
+        if self.room:
+            given = for_rooms(given)
+            suited["conditioning"] = "fitted"
+            if Settings(radio=given.get("radio", Settings.radio)).spec.is_ideal:
+                suited["tones"] = SOUNDINGS[self.room].tones
         if self.rician_k or self.doppler is not None:
             suited["conditioning"] = "fitted"
         # Only there does each node make its sums alone, from single readings.
@@ -69,11 +126,6 @@ class Channel(Table):
         if self.doppler and (settings := Settings(**unlagged)).rotates and settings.on_air:
             suited["spacing"] = min(math.ceil(_CYCLES_BETWEEN_USES / self.doppler - 0.15), MAX_SPACING)
         return suited | given
-
-
-def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
-    """CN(0, 1)."""
-    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
 
 
 class Fading:
@@ -86,7 +138,8 @@ class Fading:
         self, channel: Channel, tones: int, rng: np.random.Generator, topology: Topology = USUAL
     ) -> None:
         self.channel = channel
-        self._rng = rng
+        self._rng, self._topology = rng, topology
+        channel.link_snrs_db(topology)
         self._shape = (len(topology.links), channel.paths)
         self._line_of_sight = np.exp(2j * np.pi * rng.random(len(topology.links)))
         self._process: _DopplerProcess | None = None
@@ -96,7 +149,7 @@ class Fading:
     @property
     def noise(self) -> Floats:
         """(links,): the variance of one estimate's error."""
-        return 10 ** (-np.resize(self.channel.snr_db, self._shape[0]) / 10)
+        return 10 ** (-self.channel.link_snrs_db(self._topology) / 10)
 
     def next(self, blocks: int) -> Complexes:
         """(blocks, links, tones) at unit mean power. The tones are spread evenly over the band."""

@@ -1,6 +1,7 @@
 """The air between modelled radios.
 
-Its clock is node 1's, whose blocks start at multiples of the period. The channel holds still for a block.
+Its clock is node 1's, whose blocks start at multiples of the period. Each burst meets a room at its own
+instant. The paper's fading holds still for a block.
 """
 
 from collections import defaultdict
@@ -9,20 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...core.arrays import Floats, Indices
+from ...core.arrays import Complexes, Floats, Indices
 from ...core.errors import InputError
-from ...core.radio_specs.base import Impairments
+from ...core.radio_specs.base import OUTLINES, Impairments
 from ...core.radio_specs.hackrf import BUFFERS_AHEAD, BUFFERS_SENDING, BUFFERS_STALE
 from .. import waveform
 from ..frame import Frame
-from ..rx import acquisition, demodulator
+from ..rx import acquisition
 from ..signals import Chunk, Samples
 from .air import Air
 from .fading import Channel
 from .radio import RX, TX, ModelledReceiver, RadioModel
 
 MAX_PATHS = 8
-_PATH_SPACING = waveform.SYMBOL // len(waveform.BINS)  # samples: one over the bandwidth
+_KEPT_LEAD_IN = 256  # samples, where the air is sparse
 _MARGIN = 32  # samples before a burst for the ringing of a fractional delay; three times as many after
 _LATEST_ORIGIN_SECONDS = 1.8e9  # a radio's clock may hold Unix time
 
@@ -48,8 +49,15 @@ class _Station:
 
 
 class ModelledAir(Air):
+    """With `whole` it gives every sample, as a radio would, even where the frame is sparse."""
+
     def __init__(
-        self, frame: Frame, channel: Channel, seed: int | None, sizes: Impairments | None = None
+        self,
+        frame: Frame,
+        channel: Channel,
+        seed: int | None,
+        sizes: Impairments | None = None,
+        whole: bool = False,
     ) -> None:
         super().__init__(frame, channel, seed)
         if channel.paths > MAX_PATHS:
@@ -61,7 +69,13 @@ class ModelledAir(Air):
                 f"two {frame.radio} radios can be {apart:.0f} Hz apart, which needs a sample_rate of "
                 f"at least {apart / acquisition.MAX_OFFSET:.0f}, not {frame.sample_rate:.0f}"
             )
-        self._schedule = frame.schedule
+        self._schedule, self._delay = frame.schedule, channel.pipeline_delay
+        if self._delay > self._schedule.most_delay:
+            raise InputError(
+                f"these slots hold a pipeline_delay of {self._schedule.most_delay} samples, not "
+                f"{self._delay}. The wide waveform holds more"
+            )
+        self._sparse = frame.is_sparse and not whole
         self._half_duplex = frame.hardware.half_duplex
         self._rng = self._new_rng()
         self.ppm = dict(
@@ -74,9 +88,11 @@ class ModelledAir(Air):
         # A burst acts before its time, most of all on a HackRF, so each step looks into the next block.
         self._reach = self._schedule.slot if self._half_duplex else 2 * _MARGIN
         self._paths = self.fading.next_paths(1)
+        self._steerings: dict[int, Samples] = {}
 
     def step(self) -> dict[int, list[Chunk]]:
-        self._paths = np.concatenate([self._paths[-1:], self.fading.next_paths(self._schedule.step)])
+        if not self.venue:
+            self._paths = np.concatenate([self._paths[-1:], self.fading.next_paths(self._schedule.step)])
         noise_power, link_gains = self._levels()
         for node in sorted(self._seats):
             for times, bursts in self._due(node):
@@ -86,14 +102,18 @@ class ModelledAir(Air):
         for node, seat in sorted(self._seats.items()):
             station = self._stations[node]
             received[node] = station.receiver.deliver(station.clock(self._now), noise_power, seat.ticket)
-            station.radio.age(self._span / self.frame.sample_rate)
+            station.radio.age(self._step_seconds)
         return received
+
+    @property
+    def _step_seconds(self) -> float:
+        return self._schedule.step * (self.venue.block_seconds if self.venue else self.frame.block_seconds)
 
     def _levels(self) -> tuple[float, Floats]:
         """The noise in a sample and each link's gain, for the SNRs asked for and a sensible receive gain."""
-        gains_over_noise = demodulator.tone_noise(1.0, self.frame.tones) / self.fading.noise
+        gains_over_noise = self.frame.burst.tone_noise(1.0, self.frame.tones) / self.fading.noise
         noise_power = 10 ** (self._sizes.level_dbfs / 10) / (
-            1 + waveform.POWER * float(gains_over_noise.max())
+            1 + self.frame.burst.power * float(gains_over_noise.max())
         )
         return noise_power, np.sqrt(gains_over_noise * noise_power)
 
@@ -117,39 +137,61 @@ class ModelledAir(Air):
         ]
 
     def _radiate(self, node: int, times: Floats, bursts: Samples, link_gains: Floats) -> None:
-        schedule, sender = self._schedule, self._stations[node]
+        schedule, sender, centre = self._schedule, self._stations[node], self.frame.burst.centre
         sent = sender.radio.transmit(bursts)
-        leak = sender.radio.carrier_leak * waveform.POWER**0.5
+        leak = sender.radio.carrier_leak * self.frame.burst.power**0.5
         self._hear_self(sender, times, sent)
+        skipped = max(schedule.lead_in - _KEPT_LEAD_IN, 0) if self._sparse else 0
+        sent = sent[:, skipped:]
         size = fft.next_fast_len(sent.shape[1] + 4 * _MARGIN, real=True)
-        ticks, frequencies = np.arange(size) - _MARGIN, fft.fftfreq(size).astype(np.float32)
+        ticks, frequencies = np.arange(size) + skipped - _MARGIN, fft.fftfreq(size).astype(np.float32)
         padded = np.zeros((len(sent), size), np.complex64)
         padded[:, _MARGIN : _MARGIN + sent.shape[1]] = sent if self._half_duplex else sent + leak
         spectrum = fft.fft(padded * _carrier(sender.radio.offset, ticks), overwrite_x=True)
-        delays = _PATH_SPACING * np.arange(self._paths.shape[2])
-        echoes = waveform.turn(-np.outer(delays, frequencies - waveform.CENTRE))
-        blocks = ((times - self._now + schedule.slot / 2) // schedule.period).astype(np.int64)
+        echoes = self._steering(size)
 
         for peer in sorted(self._seats.keys() - {node}):
             far_end, link = self._stations[peer], self.frame.topology.link_index(node, peer)
-            paths = self._paths[np.minimum(blocks, schedule.step), link]
-            arrival = far_end.elapsed(times) + sender.radio.delay[TX] + far_end.radio.delay[RX]
+            paths = self._gains(link, times)
+            arrival = far_end.elapsed(times) + self._delay + sender.radio.delay[TX] + far_end.radio.delay[RX]
             starts = [far_end.origin + whole for whole in np.floor(arrival).astype(np.int64).tolist()]
             response = waveform.combine(paths, echoes)
             response *= waveform.turn(-(arrival % 1).astype(np.float32)[:, None] * frequencies)
             heard = fft.ifft(response * spectrum, overwrite_x=True)
             # Within one burst, unequal sample clocks only shift the band a little.
-            stretch = waveform.CENTRE * (sender.speed / far_end.speed - 1)
+            stretch = centre * (sender.speed / far_end.speed - 1)
             heard *= _carrier(stretch - far_end.radio.offset, ticks)
             beat = sender.radio.offset - far_end.radio.offset
             gains = link_gains[link] * sender.radio.gain(TX) * np.exp(2j * np.pi * (beat * times % 1))
             for start, samples, gain in zip(starts, heard, gains, strict=True):
-                far_end.receiver.arrive(start - _MARGIN, samples, gain)
+                far_end.receiver.arrive(start + skipped - _MARGIN, samples, gain)
             if self._half_duplex:
                 ahead = BUFFERS_AHEAD * self.frame.buffer
                 bare = _carrier(beat, np.arange(round(BUFFERS_SENDING * self.frame.buffer)) - ahead)
                 for start, gain in zip(starts, leak * gains * (paths @ echoes[:, 0]), strict=True):
                     far_end.receiver.arrive(start - ahead, bare, gain, fresh_noise=False)
+
+    def _gains(self, link: int, times: Floats) -> Complexes:
+        """(bursts, paths)."""
+        schedule = self._schedule
+        blocks = (times + schedule.slot / 2) // schedule.period
+        if self.venue:
+            return self.venue.echoes(link, blocks, (times - blocks * schedule.period) / schedule.slot)
+        return self._paths[
+            np.minimum(blocks.astype(np.int64) - self._now // schedule.period, schedule.step), link
+        ]
+
+    def _steering(self, size: int) -> Samples:
+        """(paths, size): each path's response over the bins of a DFT."""
+        if size not in self._steerings:
+            frequencies = fft.fftfreq(size)
+            if self.venue:
+                steering = self.venue.room.steering(frequencies * self.frame.sample_rate)
+            else:
+                delays = np.arange(self._paths.shape[2]) / OUTLINES[self.frame.waveform].band_share
+                steering = np.exp(-2j * np.pi * np.outer(delays, frequencies - self.frame.burst.centre))
+            self._steerings[size] = steering.astype(np.complex64)
+        return self._steerings[size]
 
     def _hear_self(self, station: _Station, times: Floats, sent: Samples) -> None:
         buffer = self.frame.buffer
@@ -158,12 +200,12 @@ class ModelledAir(Air):
             if self._half_duplex:
                 # The buffer that was filling when the turn began is lost too. A burst fills a shrunk buffer
                 # as it never does a real one, so its length is spared.
-                unread = int(self._rng.integers(buffer - waveform.LONGEST))
+                unread = int(self._rng.integers(buffer - self.frame.burst.length(2)))
                 turn = start - BUFFERS_AHEAD * buffer
                 back = turn + round((BUFFERS_SENDING + BUFFERS_STALE) * buffer)
                 station.receiver.turn_away(turn - unread, back)
             else:
-                station.receiver.arrive(start, samples, self._sizes.leakage, fresh_noise=False)
+                station.receiver.arrive(start + self._delay, samples, self._sizes.leakage, fresh_noise=False)
 
     def _greeting(self, node: int, ticket: int) -> Chunk:
         rng, period = self._new_rng(), self._schedule.period
@@ -171,7 +213,7 @@ class ModelledAir(Air):
         if node == 1:
             origin -= origin % period
         radio = RadioModel(self.frame, self._sizes, float(self.ppm[node]), rng)
-        receiver = ModelledReceiver(self.frame, self._sizes, radio, origin, rng)
+        receiver = ModelledReceiver(self.frame, self._sizes, radio, origin, rng, self._sparse)
         speed = 1 + float(self.ppm[node] - self.ppm[1]) * 1e-6
         self._stations[node] = _Station(radio, receiver, origin, self._now, speed)
         return Chunk(origin - 1, np.zeros(1, np.complex64), ticket)

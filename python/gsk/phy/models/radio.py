@@ -1,6 +1,7 @@
 """A modelled radio: its draw of faults, and its receiving half. Times are on its own clock."""
 
 import math
+from bisect import bisect_left, bisect_right
 from functools import cache
 
 import numpy as np
@@ -84,6 +85,7 @@ class RadioModel:
         return int(2 ** (self._sizes.bits - 1) - 1)
 
 
+_SPARSE_MARGIN = 256  # samples
 _PIECE = 1 << 15  # samples at a time, to stay in the processor's cache
 
 
@@ -98,11 +100,21 @@ def _filler() -> Samples:
 
 
 class ModelledReceiver:
-    """Noise under a burst is fresh. Between bursts, where no estimate looks, it is cut from a stock."""
+    """Noise under a burst is fresh. Between bursts, where no estimate looks, it is cut from a stock.
+
+    A `sparse` one gives only the samples around other radios' bursts, and the last few of each delivery.
+    """
 
     def __init__(
-        self, frame: Frame, sizes: Impairments, radio: RadioModel, now: int, rng: np.random.Generator
+        self,
+        frame: Frame,
+        sizes: Impairments,
+        radio: RadioModel,
+        now: int,
+        rng: np.random.Generator,
+        sparse: bool,
     ) -> None:
+        self._sparse = sparse
         self._frame, self._sizes, self._radio, self._rng = frame, sizes, radio, rng
         self._now = now
         self._arrivals: list[tuple[int, Samples, complex, bool]] = []
@@ -127,18 +139,19 @@ class ModelledReceiver:
             gap_start, gap_end, is_turn = self._gaps[0] if self._gaps else (end, end, False)
             if self._now < gap_start:
                 stop = min(gap_start, end)
-                samples = self._render(self._now, stop, noise_power)
-                chunks.append(
-                    Chunk(self._now + self._stamp_error, samples, ticket, self.late, self._overflows)
-                )
-                self._now, self.late, self._overflows = stop, 0, 0
+                for first, samples in self._render(self._spans(self._now, stop), noise_power):
+                    chunks.append(
+                        Chunk(first + self._stamp_error, samples, ticket, self.late, self._overflows)
+                    )
+                    self.late = self._overflows = 0
+                self._now = stop
                 continue
             self._gaps.pop(0)
             self._now = max(self._now, gap_end)
             if is_turn:
                 jitter = self._sizes.jitter_buffers * self._frame.buffer
                 self._stamp_error = round(self._rng.uniform(-jitter, jitter))
-            elif self._frame.hardware.half_duplex:
+            elif self._frame.hardware.half_duplex or self._sparse:
                 self._overflows += 1
         self._arrivals = [arrival for arrival in self._arrivals if arrival[0] + len(arrival[1]) > self._now]
         return chunks
@@ -152,23 +165,40 @@ class ModelledReceiver:
             )
             self._gaps.append((start, start + int(lost), False))
 
-    def _render(self, start: int, end: int, noise_power: float) -> Samples:
+    def _spans(self, start: int, end: int) -> list[tuple[int, int]]:
+        if not self._sparse:
+            return [(start, end)]
+        bursts = [
+            (at, at + len(samples) + _SPARSE_MARGIN) for at, samples, _, fresh in self._arrivals if fresh
+        ]
+        spans: list[tuple[int, int]] = []
+        for low, high in sorted([*bursts, (end - _SPARSE_MARGIN, end)]):
+            low, high = max(low, start), min(high, end)
+            if spans and low < high and low <= spans[-1][1]:
+                spans[-1] = spans[-1][0], max(high, spans[-1][1])
+            elif low < high:
+                spans.append((low, high))
+        return spans
+
+    def _render(self, spans: list[tuple[int, int]], noise_power: float) -> list[tuple[int, Samples]]:
         radio, gain = self._radio, self._radio.gain(RX)
         # The converter's own noise counts towards the SNR that was asked for.
         power = noise_power * abs(gain) ** 2
         spread = np.float32(np.sqrt(max(power - radio.quantisation_noise, power / 4) / 2))
-        samples = np.empty(end - start, np.complex64)
+        (starts, ends), edges = zip(*spans, strict=True), np.cumsum([end - start for start, end in spans])
+        samples = np.empty(edges[-1], np.complex64)
         pieces = [samples[low : low + _PIECE] for low in range(0, len(samples), _PIECE)]
         for piece in pieces:
             first = self._rng.integers(len(_filler()) - _PIECE)
             np.multiply(
                 _filler()[first : first + len(piece)].view(np.float32), spread, out=piece.view(np.float32)
             )
-        overlaps = []
+        parts, overlaps = np.split(samples, edges[:-1]), []
         for at, arrival, scale, fresh_noise in self._arrivals:
-            if at < end and at + len(arrival) > start:
-                low, high = max(at, start), min(at + len(arrival), end)
-                target = samples[low - start : high - start]
+            for index in range(bisect_right(ends, at), bisect_left(starts, at + len(arrival))):
+                start = starts[index]
+                low, high = max(at, start), min(at + len(arrival), ends[index])
+                target = parts[index][low - start : high - start]
                 overlaps.append((target, arrival[low - at : high - at], scale))
                 if fresh_noise:
                     np.multiply(_noise(self._rng, high - low), spread, out=target)
@@ -176,4 +206,4 @@ class ModelledReceiver:
             target += arrival * np.complex64(scale * gain)
         for piece in pieces:
             radio.digitise(piece)
-        return samples
+        return list(zip(starts, parts, strict=True))

@@ -7,17 +7,22 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
-from ...core.arrays import Complexes, Floats
-from .fading import complex_normal
+from ...core.arrays import Array, Complexes, Floats
 
 _ECHOES, _LAST_ECHO = 48, 12
 """So many taps stand for the delay profile, up to this many delay spreads."""
 _GRID, _CHUNK, _TAPER_CYCLES = 16, 2048, 16
 """The Doppler process has this many points in its fastest cycle, and is made in chunks of so many."""
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
+    """CN(0, 1)."""
+    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
 
 
 def _bell(cycles: Floats) -> Floats:
@@ -101,12 +106,15 @@ class RoomLink:
 
     def at(self, seconds: Floats, offsets_hz: Floats) -> Complexes:
         """(instants, subcarriers), at unit mean power."""
-        room, steering = self._room, self._room.steering(offsets_hz)
-        fixed = self._fixed @ steering
-        fixed *= math.sqrt(room.rician_k / np.mean(np.abs(fixed) ** 2))
-        return np.divide(fixed + self._echoes(seconds) @ steering, math.sqrt(1 + room.rician_k))
+        return self.echoes(seconds, offsets_hz) @ self._room.steering(offsets_hz)
 
-    def _echoes(self, seconds: Floats) -> Complexes:
+    def echoes(self, seconds: Floats, offsets_hz: Floats) -> Array:
+        """(instants, echoes): the weights of `Room.steering`, for unit mean power on these subcarriers."""
+        room = self._room
+        scale = math.sqrt(room.rician_k / np.mean(np.abs(self._fixed @ room.steering(offsets_hz)) ** 2))
+        return (scale * self._fixed + self._moving(seconds)) / math.sqrt(1 + room.rician_k)
+
+    def _moving(self, seconds: Floats) -> Complexes:
         whole, x = np.divmod(self._room.moving_seconds(seconds) * self._room.highest_hz * _GRID, 1)
         # Cubic Lagrange interpolation between the second and third of four points.
         weights = np.array(
@@ -132,3 +140,28 @@ ROOMS = {
     "stop-and-go": Room(50e-9, 2.7, "bell", 25, rician_k=1, pause=5),
     "slow-radio": Room(50e-9, 0.5, "clarke", 25),
 }
+
+
+class Sounding(NamedTuple):
+    """How a testbed probes a room."""
+
+    tones: int
+    bandwidth: float
+    probe_rate: float
+    slot: float = 0.0
+    """Seconds from one node's pilot to the next node's."""
+
+    @property
+    def offsets_hz(self) -> Floats:
+        return ((np.arange(self.tones) + 0.5) / self.tones - 0.5) * self.bandwidth
+
+
+SOUNDINGS = {
+    "narrow": Sounding(1, 0.0, 200, 1.5e-3),
+    "home": Sounding(16, 8e6, 100, 0.6e-3),
+    "office": Sounding(52, 16.25e6, 100, 0.6e-3),
+    "hall": Sounding(52, 16.25e6, 100, 0.6e-3),
+    "stop-and-go": Sounding(16, 16.25e6, 100),
+    "slow-radio": Sounding(16, 6e6, 1 / 0.295, 0.098),
+}
+"""The ideal radio's, in each room."""

@@ -14,20 +14,16 @@ from scipy import fft, ndimage
 from ...core.arrays import Array, Indices
 from .. import header, waveform
 from ..signals import Samples
-from ..waveform import BINS, SYMBOL
+from ..waveform import SYMBOL, Waveform
 
 MAX_BINS_OFF = 2
 MAX_OFFSET = (MAX_BINS_OFF + 0.5) / SYMBOL
 """Cycles per sample."""
-OVERLAP = 2 * waveform.LONGEST
-"""Successive searches must share this many samples for none to miss a burst."""
 
 _REPEATS = 4
 _LIKENESS = 0.55
 _MOST_CANDIDATES = 24  # bounds the work when an interferer looks like a sync
 _TAPER = np.hanning(SYMBOL + 1)[:-1].astype(np.float32)  # keeps DC and a bare carrier out of the band
-_HEADER_START = waveform.SYNC + waveform.TONE_SECTION
-_SPAN = _HEADER_START + waveform.HEADER + 4 * SYMBOL
 _PHASE_GUESSES = np.exp(1j * np.array([0, -0.5, 0.5]))
 
 
@@ -40,18 +36,23 @@ class Sighting:
     """Cycles per sample."""
 
 
-def find_pilots(samples: Samples) -> Iterator[Sighting]:
+def overlap(burst: Waveform) -> int:
+    """Successive searches must share this many samples for none to miss a burst."""
+    return 2 * burst.length(2)
+
+
+def find_pilots(burst: Waveform, samples: Samples) -> Iterator[Sighting]:
     """The pilot bursts that are strong enough to decode, in order of time."""
     symbols = samples[: len(samples) // SYMBOL * SYMBOL].reshape(-1, SYMBOL)
-    band = fft.fft(symbols * _TAPER, overwrite_x=True)[
-        :, BINS[0] - MAX_BINS_OFF : BINS[-1] + MAX_BINS_OFF + 1
-    ]
+    reached = np.unique(burst.bins[:, None] + np.arange(-MAX_BINS_OFF, MAX_BINS_OFF + 1))
+    band = fft.fft(symbols * _TAPER, overwrite_x=True).take(reached, axis=1)
+    span = burst.length(1) + 4 * SYMBOL
     products = _moving_sum(np.einsum("sb,sb->s", band[1:], band[:-1].conj()), _REPEATS - 1)
     energy = _moving_sum(np.einsum("sb,sb->s", band, band.conj()).real, _REPEATS) * (1 - 1 / _REPEATS)
     for index in _sync_ends(np.abs(products), energy)[:_MOST_CANDIDATES].tolist():
         start = (index - 1) * SYMBOL
-        if 0 <= start <= len(samples) - _SPAN:
-            sighting = _decode(samples[start : start + _SPAN], start, float(np.angle(products[index])))
+        if 0 <= start <= len(samples) - span:
+            sighting = _decode(burst, samples[start : start + span], start, float(np.angle(products[index])))
             if sighting:
                 yield sighting
 
@@ -70,24 +71,25 @@ def _moving_sum(values: Array, length: int) -> Array:
     return sliding_window_view(values, length).sum(axis=1)
 
 
-def _decode(samples: Samples, start: int, phase_step: float) -> Sighting | None:
+def _decode(burst: Waveform, samples: Samples, start: int, phase_step: float) -> Sighting | None:
     """`samples` begins one symbol before the repeats that turn by `phase_step`."""
+    bins, header_start = burst.bins, waveform.SYNC + burst.section
     ticks, fraction = np.arange(len(samples)), phase_step / (2 * np.pi)
     repeats = (samples * waveform.turn(-fraction / SYMBOL * ticks))[SYMBOL : _REPEATS * SYMBOL]
     sync = fft.fft(repeats.reshape(-1, SYMBOL).sum(axis=0))
     # Each wrong guess may pass the header's check by chance, so the likeliest go first.
-    shifts = sorted(range(-MAX_BINS_OFF, MAX_BINS_OFF + 1), key=lambda by: -np.abs(sync[BINS + by]).sum())
+    shifts = sorted(range(-MAX_BINS_OFF, MAX_BINS_OFF + 1), key=lambda by: -np.abs(sync[bins + by]).sum())
     for whole_bins in shifts:
         offset = (whole_bins + fraction) / SYMBOL
         centred = samples * waveform.turn(-offset * ticks)
-        channel = sync[BINS + whole_bins] * waveform.SYNC_BINS.conj()
-        delay = int(np.abs(fft.ifft(channel, SYMBOL)).argmax())
-        channel = channel * np.exp(2j * np.pi * BINS * delay / SYMBOL)
+        channel = sync[bins + whole_bins] * burst.sync_phases.conj()
+        delay = int(np.abs(channel @ waveform.carriers(tuple(bins / SYMBOL), 0, SYMBOL)).argmax())
+        channel = channel * np.exp(2j * np.pi * bins * delay / SYMBOL)
         positions = delay + SYMBOL * np.arange(-1, 3)
         firsts = (
-            positions[:, None] + _HEADER_START + waveform.HEADER_GUARD + waveform.HEADER_SYMBOL * np.arange(4)
+            positions[:, None] + header_start + waveform.HEADER_GUARD + waveform.HEADER_SYMBOL * np.arange(4)
         )
-        points = fft.fft(sliding_window_view(centred, SYMBOL)[firsts])[..., BINS] * channel.conj()
+        points = fft.fft(sliding_window_view(centred, SYMBOL)[firsts])[..., bins] * channel.conj()
         guesses = waveform.header_soft_bits(_PHASE_GUESSES[:, None, None, None] * points).reshape(-1, 64)
         best = np.argsort(-np.abs(guesses).sum(axis=1))[: len(_PHASE_GUESSES)]
         if found := header.decode(guesses[best]):

@@ -10,10 +10,10 @@ from scipy import fft
 from ...core.arrays import Complexes, Floats, Indices, Mask
 from .. import waveform
 from ..signals import Samples
-from ..waveform import BINS, HEADER, SYMBOL, SYNC, TONE_GUARD, TONE_SECTION, TONE_WINDOW, Words
+from ..waveform import BIN_COUNT, HEADER, SYMBOL, SYNC, Waveform, Words
 
 FULL_SCALE = 0.99
-NOISE_FREEDOM = 2 * len(BINS)
+NOISE_FREEDOM = 2 * BIN_COUNT
 
 _FALSE_ALARMS = 5e-5  # the share of empty windows in which noise passes for a burst, at most
 
@@ -24,8 +24,8 @@ class Bursts:
 
     samples: Samples
     """(bursts, length), with the expected carrier offset removed."""
-    lateness: Indices
-    """Samples after the expected time."""
+    position: Indices
+    """In the window."""
     found: Mask
     """The burst is there, whole and unclipped, and its header is the expected one."""
     clipped: Mask
@@ -35,21 +35,23 @@ class Bursts:
     """Of the sync and header together."""
 
 
-def length_of(sections: int) -> int:
-    return SYNC + sections * TONE_SECTION + HEADER
-
-
-def locate(windows: Samples, sound: Mask, words: Words, sections: int, offset: float) -> Bursts:
-    """Find one burst in each window, which reaches equally far before and after the expected one."""
-    length, rows = length_of(sections), np.arange(len(windows))
+def locate(
+    burst: Waveform, windows: Samples, sound: Mask, words: Words, sections: int, offset: float, crowded: bool
+) -> Bursts:
+    """Find one burst in each window. A `crowded` one may also hold a far stronger one, such as the node's own."""
+    length, rows = burst.length(sections), np.arange(len(windows))
     slack = windows.shape[1] - length
     expected = np.zeros((len(windows), length), np.complex64)
-    expected[:, :SYNC], expected[:, -HEADER:] = waveform.sync(), waveform.header(words)
+    expected[:, :SYNC], expected[:, -HEADER:] = burst.sync(), burst.header(words)
     carrier = waveform.turn(offset * np.arange(length))
     size = fft.next_fast_len(windows.shape[1], real=True)
     spectrum = fft.fft(windows, size) * fft.fft(expected * carrier, size).conj()
     match = fft.ifft(spectrum, overwrite_x=True)[:, : slack + 1]
-    position = (match.real**2 + match.imag**2).argmax(axis=1)
+    scores = match.real**2 + match.imag**2
+    if crowded:
+        energies = np.pad(np.cumsum(np.abs(windows) ** 2, axis=1, dtype=np.float64), ((0, 0), (1, 0)))
+        scores = scores / (energies[:, length:] - energies[:, :-length] + 1e-6 * energies[:, -1:] + 1e-30)
+    position = scores.argmax(axis=1)
 
     raw = sliding_window_view(windows, length, axis=1)[rows, position]
     whole = sliding_window_view(sound, length, axis=1)[rows, position].all(axis=1)
@@ -58,14 +60,17 @@ def locate(windows: Samples, sound: Mask, words: Words, sections: int, offset: f
     samples = (raw - (raw @ _mean_weights(length))[:, None]) * carrier.conj()
     products = samples * expected.conj()
     front, back = products[:, :SYNC].mean(axis=1), products[:, -HEADER:].mean(axis=1)
-    energy = np.abs(SYNC * front + HEADER * back).astype(np.float64) ** 2 / ((SYNC + HEADER) * waveform.POWER)
-    snr = energy / np.maximum(sample_noise(samples), 1e-20)
+    energy = np.abs(SYNC * front + HEADER * back).astype(np.float64) ** 2 / ((SYNC + HEADER) * burst.power)
+    snr = energy / np.maximum(sample_noise(burst, samples), 1e-20)
     # Another block's burst, or one that was cut short, has the sync but not the header.
     alike = (np.abs(back) > 0.5 * np.abs(front)) & (np.abs(front) > 0.4 * np.abs(back))
     threshold = NOISE_FREEDOM * (((slack + 1) / _FALSE_ALARMS) ** (1 / NOISE_FREEDOM) - 1)
-    found = (snr > threshold) & alike & whole & ~clipped
+    recognised = (snr > threshold) & alike
+    found = recognised & whole & ~clipped
+    if crowded:
+        clipped &= recognised
     residual = np.angle(back * front.conj()) / (2 * np.pi * (length - (SYNC + HEADER) / 2))
-    return Bursts(samples, position - slack // 2, found, clipped, residual.astype(np.float64), snr)
+    return Bursts(samples, position, found, clipped, residual.astype(np.float64), snr)
 
 
 @cache
@@ -74,23 +79,21 @@ def _mean_weights(length: int) -> Samples:
     return (taper / taper.sum()).astype(np.complex64)
 
 
-def sample_noise(samples: Samples) -> Floats:
+def sample_noise(burst: Waveform, samples: Samples) -> Floats:
     """(bursts,): the variance of white noise as dense as that in the band, from the spread of the sync."""
     repeats = samples[:, SYMBOL // 2 : SYNC - SYMBOL // 2].reshape(len(samples), -1, SYMBOL)
-    return fft.fft(repeats)[..., BINS].var(axis=1, ddof=1).mean(axis=1).astype(np.float64) / SYMBOL
+    return fft.fft(repeats)[..., burst.bins].var(axis=1, ddof=1).mean(axis=1).astype(np.float64) / SYMBOL
 
 
-def read_tones(samples: Samples, lateness: Indices, tones: int) -> Complexes:
+def read_tones(burst: Waveform, samples: Samples, lateness: Indices, tones: int) -> Complexes:
     """(bursts, sections, tones), with the phase that they have at the expected time."""
-    bins = waveform.tone_bins(tones)
-    windows = samples[:, SYNC:-HEADER].reshape(-1, TONE_SECTION)[:, TONE_GUARD:-TONE_GUARD]
-    values = (windows @ waveform.carriers(tuple(bins), 0, TONE_WINDOW).conj().T).reshape(
-        len(samples), -1, tones
-    )
-    sent = TONE_WINDOW * waveform.tone_amplitude(tones) * waveform.tone_phases(tones)
-    return values / sent * np.exp(-2j * np.pi * np.outer(lateness, bins) / SYMBOL)[:, None]
+    frequencies = burst.tone_frequencies(tones)
+    windows = samples[:, SYNC:-HEADER].reshape(-1, burst.section)[:, burst.guard : -burst.guard]
+    values = (windows @ _analyser(burst, tones)).reshape(len(samples), -1, tones)
+    return values * np.exp(-2j * np.pi * np.outer(lateness, frequencies))[:, None]
 
 
-def tone_noise(noise_per_sample: float, tones: int) -> float:
-    """The variance of the error in one value of `read_tones`."""
-    return noise_per_sample / (TONE_WINDOW * waveform.tone_amplitude(tones) ** 2)
+@cache
+def _analyser(burst: Waveform, tones: int) -> Samples:
+    rows = waveform.carriers(tuple(burst.tone_frequencies(tones)), 0, burst.window)
+    return (rows.conj().T / (burst.window * burst.tone_values(tones))).astype(np.complex64)

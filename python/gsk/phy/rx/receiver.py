@@ -41,7 +41,7 @@ class Receiver:
             self._tape = Tape(chunk.start)
             self._begin(chunk)
             events.append(self._order())
-        elif gap and not self._frame.hardware.half_duplex:  # a HackRF leaves a gap at each of its turns
+        elif gap and not self._leaves_gaps(chunk):
             self._monitor.overflows += 1
         self._monitor.late += chunk.late
         self._monitor.overflows += chunk.overflows
@@ -51,6 +51,10 @@ class Receiver:
         while not self._finished() and self._grid.start(self._block + self._schedule.step) <= chunk.end:
             events += self._step(self._tape)
         return events
+
+    def _leaves_gaps(self, chunk: Chunk) -> bool:
+        """A HackRF does at each of its turns, and a simulated air may between bursts."""
+        return self._frame.hardware.half_duplex or (bool(chunk.ticket) and self._frame.is_sparse)
 
     def _begin(self, chunk: Chunk) -> None:
         """Start on a new clock. Until they find node 1, the others run on the grid that it would choose."""
@@ -79,15 +83,15 @@ class Receiver:
         return self._following and self._missed < max(4 * self._schedule.step, 8)
 
     def _step(self, tape: Tape) -> list[object]:
-        block, step = self._block, self._schedule.step
-        span = self._grid.start(block) - acquisition.OVERLAP, self._grid.start(block + step)
+        block, step, overlap = self._block, self._schedule.step, acquisition.overlap(self._frame.burst)
+        span = self._grid.start(block) - overlap, self._grid.start(block + step)
         if self._following:
             self._measure(tape, block)
         self._block += step
         events = self._close_batches()
         if not self._synchronised():
             self._search(tape, *span)
-        tape.forget_before(span[1] - acquisition.OVERLAP - 2 * self._schedule.tolerance)
+        tape.forget_before(span[1] - overlap - 2 * self._schedule.tolerance)
         return [self._order(), *events]
 
     def _measure(self, tape: Tape, block: int) -> None:
@@ -117,8 +121,10 @@ class Receiver:
             probe = samples[: len(samples) // waveform.SYNC * waveform.SYNC].reshape(-1, waveform.SYNC)
             probe = probe[sound[: probe.size : waveform.SYNC]][:: max(len(probe) // 64, 1)]
             if len(probe):
-                self._monitor.noise_power = float(np.median(demodulator.sample_noise(probe)))
-        for sighting in acquisition.find_pilots(samples):
+                self._monitor.noise_power = float(
+                    np.median(demodulator.sample_noise(self._frame.burst, probe))
+                )
+        for sighting in acquisition.find_pilots(self._frame.burst, samples):
             if sighting.header.digest != schedule.digest:
                 # One sighting may be a miscorrection.
                 if sighting.header.digest == self._stranger:
@@ -162,7 +168,9 @@ class Receiver:
         if collector is None or not (self._following or self._ticket):
             self._steps += 1
             if self._steps * self._schedule.step % self._schedule.batch == 0:
-                events.append(self._monitor.report(self._schedule.batch, None, False, waveform.POWER))
+                events.append(
+                    self._monitor.report(self._schedule.batch, None, False, self._frame.burst.power)
+                )
             return events
         while collector.end <= self._block and collector.block < run.end:
             if estimates := collector.estimates():
@@ -170,7 +178,7 @@ class Receiver:
                 blocks = len(estimates.values)
                 events += [
                     estimates,
-                    self._monitor.report(blocks, estimates, self._synchronised(), waveform.POWER),
+                    self._monitor.report(blocks, estimates, self._synchronised(), self._frame.burst.power),
                 ]
             events += collector.close()
         return events

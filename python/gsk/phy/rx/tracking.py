@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Complexes, Floats, Indices, Mask
+from ...core.topology import Topology
 from .. import header, waveform
 from ..flows import NoisePool
 from ..frame import Frame
@@ -76,7 +77,11 @@ class Slot:
 
 
 class SlotMeter:
-    """Keeps each sender's carrier and noise. All send on node 1's carrier, which is `offset` away."""
+    """Keeps each sender's carrier, delay and noise. All send on node 1's carrier, which is `offset` away.
+
+    A peer times itself by node 1's pilots, which it hears late by the radios' delay. So its own bursts come
+    late by that once at the other peers, and twice at node 1.
+    """
 
     def __init__(self, frame: Frame, offset: float = 0.0) -> None:
         self._frame = frame
@@ -84,6 +89,11 @@ class SlotMeter:
         self._carriers = {node: Carrier() for node in frame.topology.nodes}
         self._carriers[1].offset = offset
         self._pools: dict[int, NoisePool] = defaultdict(NoisePool)
+        self.delays = dict.fromkeys(frame.topology.nodes, 0)
+        """Samples by which each sender's bursts are later than the timetable."""
+        # Node 1's pilots are the timetable, and a HackRF's tolerance is far beyond any delay.
+        self._sought = set(() if frame.hardware.half_duplex else frame.topology.peers(Topology.leader))
+        self._heard: set[int] = set()
         self.noise_power = np.nan
 
     @property
@@ -95,30 +105,46 @@ class SlotMeter:
         return self._carriers[sender].offset + (0.0 if sender == 1 else self.common_offset)
 
     def measure(self, tape: Tape, grid: Grid, blocks: Indices, slot: int) -> Slot:
-        schedule, tones = self._frame.schedule, self._frame.tones
+        schedule, tones, burst = self._frame.schedule, self._frame.tones, self._frame.burst
         sender, sections = schedule.senders[slot], 1 if slot < self._frame.nodes else 2
-        length = demodulator.length_of(sections)
-        early = slot * schedule.slot + schedule.lead_in - schedule.tolerance
-        starts = [grid.start(block) + early for block in blocks.tolist()]
-        windows, sound = tape.read(starts, length + 2 * schedule.tolerance)
+        length, seeking = burst.length(sections), sections == 1 and sender in self._sought - self._heard
+        earliest = (0 if seeking else self.delays[sender]) - schedule.tolerance
+        first = slot * schedule.slot + schedule.lead_in + earliest
+        starts = [grid.start(block) + first for block in blocks.tolist()]
+        windows, sound = tape.read(starts, length + 2 * (schedule.tolerance + seeking * schedule.most_delay))
         # On one reference there is no offset, and removing a measured one would only shake the phase.
         offset = 0.0 if self._coherent else self.offset(sender)
         words = header.encode(blocks, slot, schedule.digest)
-        bursts = demodulator.locate(windows, sound, words, sections, offset)
+        crowded = seeking or self.delays[sender] > schedule.tolerance / 4
+        bursts = demodulator.locate(burst, windows, sound, words, sections, offset, crowded)
 
-        found, samples = bursts.found, bursts.samples
+        found, samples, lateness = bursts.found, bursts.samples, earliest + bursts.position
+        if sections == 1 and sender in self._sought:
+            self._follow_delay(sender, lateness[found], len(blocks))
         errors = bursts.offset[found] + offset - self.offset(sender)
         change = self._carriers[sender].correct(errors, bursts.snr[found])
         if not self._coherent:
             samples = samples * waveform.turn(-change * np.arange(length))
-        noises, pool = demodulator.sample_noise(samples), self._pools[sender]
+        noises, pool = demodulator.sample_noise(burst, samples), self._pools[sender]
         if found.any():
             usual = found & (noises <= 3 * np.median(noises[found]))
             self.noise_power = pool.update(noises[usual], demodulator.NOISE_FREEDOM)
             # An interferer spoils a burst. A strong burst's own distortion does not.
             powers = np.mean(np.abs(samples[:, : waveform.SYNC]) ** 2, axis=1)
             found = found & (noises < 4 * pool.variance + 0.01 * powers)
-        values = demodulator.read_tones(samples, bursts.lateness, tones)
+        values = demodulator.read_tones(burst, samples, lateness, tones)
         values[~found] = np.nan
-        noise = demodulator.tone_noise(pool.variance, tones)
-        return Slot(values, noise, found, bursts.lateness, int(bursts.clipped.sum()))
+        noise = burst.tone_noise(pool.variance, tones)
+        return Slot(values, noise, found, lateness, int(bursts.clipped.sum()))
+
+    def _follow_delay(self, sender: int, lateness: Indices, blocks: int) -> None:
+        # Noise passes for a burst now and then, so a few finds do not settle the delay.
+        if 4 * len(lateness) < blocks:
+            self._heard.discard(sender)
+            return
+        self._heard.add(sender)
+        if (
+            abs((usual := round(float(np.median(lateness)))) - self.delays[sender])
+            > self._frame.schedule.tolerance / 4
+        ):
+            self.delays[sender] = usual

@@ -5,25 +5,27 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ...core.settings import MAX_SPACING, Settings
+from ...core.radio_specs.base import GAINS, Gains
+from ...core.settings import Settings
 from ...core.topology import Topology, link_of
-from ...phy import waveform
 from ...phy.frame import Frame, frame_for
 from ...phy.rx.acquisition import MAX_OFFSET
 from ...phy.rx.collector import Status
 from .exchange import Exchange
+from .gains import FEW, GOOD_LEVEL_DBFS, GOOD_SNR_DB, next_gains
 from .measures import Disclosure, LinkMeasures, Reception, measure_link
 
 Links = dict[tuple[int, int], LinkMeasures]
 
-_GOOD_SNR_DB, _WEAK_SNR_DB, _USELESS_SNR_DB = 25, 15, 5
-_GOOD_LEVEL_DBFS = -24
-"""A burst peaks 12 dB above its level, and fading adds to that."""
+_WEAK_SNR_DB, _USELESS_SNR_DB = 15, 5
 _UNEVEN_DB = 10
-_FEW, _MANY = 0.02, 0.25
-_COHERENCES_BETWEEN_USES = 2.8
-"""Half a Doppler cycle, since in Clarke's model the power's correlation halves in 0.18 of one."""
-_SHORT_EPOCH = 2048
+_MANY = 0.25
+_LONG_GAP_SECONDS = 0.005
+"""Over less, nothing in a room moves enough to part a link's two readings."""
+_FAST_CYCLES = 0.02
+"""Of the Doppler shift within that gap."""
+_BLURRED, _TOO_BLURRED = 0.03, 0.1
+"""How far a moving channel leaves the likeness of the amplitudes under what noise allows."""
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,15 @@ class Adviser:
 
     def _on_node(self, node: int, own: Disclosure, links: Links) -> Iterator[Advice]:
         blocks = max(own.blocks, 1)
-        if (share := own.clipped / (len(own.offset_hz) * blocks)) > _FEW:
+        if (share := own.clipped_share) > FEW:
             levels = [link.ends[node].level_dbfs for name, link in links.items() if node in name]
-            excess = max([6, *(level - _GOOD_LEVEL_DBFS for level in levels if math.isfinite(level))])
+            excess = max([6, *(level - GOOD_LEVEL_DBFS for level in levels if math.isfinite(level))])
             yield Advice(
                 "clipping",
                 share > _MANY,
                 f"node {node} lost {own.clipped} bursts to clipping. Lower its rx_gain by {excess:.0f} dB.",
             )
-        if (share := max(own.late, own.overflows) / blocks) > _FEW:
+        if (share := max(own.late, own.overflows) / blocks) > FEW:
             yield Advice(
                 "host",
                 share > _MANY,
@@ -118,12 +120,12 @@ class Adviser:
         )
 
     def _against_noise(self, node: int, peer: int, end: Reception, own: Disclosure) -> str:
-        lacking = _GOOD_SNR_DB - end.snr_db
+        lacking = GOOD_SNR_DB - end.snr_db
         if not self._hardware:
             return f"Raise snr_db in the air's file by {lacking:.0f} dB."
         if own.noise_dbfs < self._frame.hardware.faint_floor_dbfs:
             return f"Its noise floor is only {own.noise_dbfs:.0f} dBFS: raise its rx_gain by 10 dB first."
-        excess = end.level_dbfs + lacking - _GOOD_LEVEL_DBFS
+        excess = end.level_dbfs + lacking - GOOD_LEVEL_DBFS
         room = f", and lower rx_gain at node {node} by {excess:.0f} dB" if excess > 3 else ""
         return f"Raise tx_gain at node {peer} by {lacking:.0f} dB, if you may{room}. Or move the two closer."
 
@@ -142,6 +144,23 @@ class Adviser:
                 f"{_named(name)} is still: beyond noise, it fades by {link.fading_db:.1f} dB. "
                 "Move the radios or what is around them, and block the line of sight.",
             )
+        elif math.isinf(link.coherence_blocks):
+            yield Advice(
+                "too_often",
+                True,
+                f"{_named(name)} stays alike for too much of the check to tell how long. "
+                "Add movement, or raise --blocks and check again.",
+            )
+        elif self._is_too_fast(link):
+            seconds = self._frame.full_size.block_seconds
+            yield Advice(
+                "too_fast",
+                link.amplitude < link.amplitude_limit - _TOO_BLURRED,
+                f"{_named(name)} fades at {'about' if link.coherence_blocks else 'over'} "
+                f"{link.doppler / seconds:.2g} Hz, and its ends measure it {1e3 * link.gap_blocks * seconds:.0f} "
+                f"ms apart. Brought to one instant, their amplitudes agree to {link.amplitude:.2f}, where noise "
+                f"allows {link.amplitude_limit:.2f}. Move more slowly, raise sample_rate, or lower frequency.",
+            )
         elif link.amplitude < link.amplitude_limit - 0.1:
             fast = (
                 " The channel may also change between the two pilots: move more slowly, or raise sample_rate."
@@ -155,6 +174,13 @@ class Adviser:
                 f"{link.amplitude_limit:.2f}. Check that each radio sends and receives through one antenna "
                 f"on {self._port}, with no amplifier in between, and that the band is free.{fast}",
             )
+
+    def _is_too_fast(self, link: LinkMeasures) -> bool:
+        return (
+            link.gap_blocks * self._frame.full_size.block_seconds > _LONG_GAP_SECONDS
+            and link.doppler * link.gap_blocks > _FAST_CYCLES
+            and link.amplitude < link.amplitude_limit - _BLURRED
+        )
 
     def _on_feature(self, links: Links) -> Iterator[Advice]:
         spec = self._frame.spec
@@ -170,53 +196,22 @@ class Adviser:
             yield Advice("feature", False, 'phase is reciprocal. Set feature = "iq" for more key.')
 
     def _on_pace(self, links: Links) -> Iterator[Advice]:
-        """The slowest link sets the pace, since a key needs both links of a star to be fresh."""
-        name, link = max(links.items(), key=lambda item: item[1].coherence_blocks)
-        spacing, coherence = self._settings.spacing, link.coherence_blocks
-        if math.isinf(coherence):
+        """Probing often costs nothing, since the front end averages what repeats."""
+        if not any(link.coherence_blocks for link in links.values()):
+            if self._is_stretched:
+                yield Advice(
+                    "too_seldom",
+                    False,
+                    "the channel is probed too seldom: no block is like the one before. "
+                    f"Set period = {self._frame.block_seconds / 4:.2g}, and check again.",
+                )
+        elif self._settings.conditioning == "nominal":
             yield Advice(
                 "too_often",
                 True,
-                f"{_named(name)} stays alike for too much of the check to tell how long. "
-                "Add movement, or raise period or --blocks and check again.",
+                "the channel stays alike from block to block, and the paper's preprocessing takes each as new. "
+                'Set conditioning = "fitted".',
             )
-            return
-        suited = max(round(_COHERENCES_BETWEEN_USES * coherence), 1)
-        if suited > 2 * spacing:
-            yield Advice(
-                "too_often",
-                suited > 4 * spacing,
-                f"the channel is probed too often: {_named(name)} stays alike for {coherence:.1f} blocks, "
-                f"and what repeats gives no key. {self._slower(suited)}",
-            )
-        elif spacing >= 2 * suited:
-            yield Advice(
-                "too_seldom",
-                False,
-                f"the channel is used too seldom: it is new every {suited} block{'s' * (suited > 1)}. "
-                f"Set spacing = {suited} for more key.",
-            )
-        elif not coherence and self._is_stretched:
-            yield Advice(
-                "too_seldom",
-                False,
-                "the channel is probed too seldom: no block is like the one before. "
-                f"Set period = {self._settings.period / 4:.2g}, and check again.",
-            )
-
-    def _slower(self, blocks: int) -> str:
-        spaced = f"spacing = {min(blocks, MAX_SPACING)}"
-        if self._settings.conditioning == "nominal":
-            spaced += ' and conditioning = "fitted"'
-        if not self._hardware:  # the simulated channel moves by the block, however long that is
-            return f"Set {spaced}."
-        seconds = blocks * self._frame.block_seconds
-        spacing = math.ceil(seconds)
-        other = f", which saves air time, or else {spaced}" if blocks <= MAX_SPACING else ""
-        return (
-            f"Set period = {seconds / spacing:.2g} with spacing = {spacing}{other}. "
-            f"An epoch of {_SHORT_EPOCH} blocks in use then takes {_SHORT_EPOCH * seconds / 60:.3g} min."
-        )
 
     @property
     def _is_stretched(self) -> bool:
@@ -240,18 +235,15 @@ VERSION = 1
 def report_of(exchange: Exchange, settings: Settings, hardware: bool, radio_problem: str) -> dict[str, Any]:
     """What `--json` prints. Without all peers, it holds what this node heard by itself."""
     frame, nodes = frame_for(settings, hardware), dict(sorted(exchange.disclosures.items()))
-    ideal, status = frame.spec.is_ideal, exchange.status
+    status = exchange.status
     reason = _reason(exchange, radio_problem)
     if reason:
         links, nodes = _own_ends(status, exchange.topology) if status else {}, {}
         advice = [Advice("silence", True, status.problem)] if status and status.problem else []
     else:
-        links = {
-            link: measure_link(link, nodes, 1.0 if ideal else waveform.POWER)
-            for link in exchange.topology.links
-        }
+        links = _measured(exchange, frame)
         advice = Adviser(settings, frame, hardware).advise(links, nodes)
-    seconds = frame.block_seconds
+    seconds = frame.full_size.block_seconds
     counts = ("noise_dbfs", "blocks", "clipped", "late", "overflows")
     return _plain(
         {
@@ -263,9 +255,32 @@ def report_of(exchange: Exchange, settings: Settings, hardware: bool, radio_prob
             "block_seconds": seconds,
             "links": {f"{a}-{b}": _described(link, seconds, settings) for (a, b), link in links.items()},
             "nodes": {node: {name: getattr(own, name) for name in counts} for node, own in nodes.items()},
+            "gains": {node: gain_settings(own.gains) for node, own in nodes.items() if own.gains},
             "advice": [asdict(each) for each in advice],
         }
     )
+
+
+def _measured(exchange: Exchange, frame: Frame) -> Links:
+    full, nodes = frame.full_size, exchange.disclosures
+    power, slot = (
+        (1.0, 0.0) if frame.spec.is_ideal else (frame.burst.power, full.schedule.slot / full.schedule.period)
+    )
+    return {link: measure_link(link, nodes, power, slot) for link in exchange.topology.links}
+
+
+def gain_settings(gains: Gains) -> dict[str, float]:
+    return {name: gain.db for name, gain in zip(GAINS, gains, strict=True)}
+
+
+def better_gains(exchange: Exchange, settings: Settings) -> Gains | None:
+    """This node's for another check, or None where no node would change its own."""
+    if _reason(exchange, ""):
+        return None
+    frame, nodes = frame_for(settings, hardware=True), exchange.disclosures
+    links = {name: link for name, link in _measured(exchange, frame).items() if name in settings.links_in_use}
+    found = next_gains(links, nodes, frame.hardware.faint_floor_dbfs)
+    return found[exchange.node] if any(found[node] != nodes[node].gains for node in found) else None
 
 
 def _reason(exchange: Exchange, radio_problem: str) -> str:
@@ -311,6 +326,8 @@ def _described(link: LinkMeasures, block_seconds: float, settings: Settings) -> 
         "coherence_is": relation or None,
         "coherence_blocks": coherence,
         "coherence_seconds": coherence * block_seconds,
+        "doppler_hz": link.doppler / block_seconds if relation else math.nan,
+        "gap_seconds": link.gap_blocks * block_seconds,
     }
 
 

@@ -1,6 +1,6 @@
 """One node's part in a link check: batches, messages and ticks in, bytes out. It has no clock or I/O.
 
-Disclosed estimates must never enter a key, and two things see to that. A node discloses nothing until both
+Disclosed estimates must never enter a key, and two things see to that. A node discloses nothing until all
 peers have said that they are in a link check too. And its pilots are marked, so that a node that makes keys
 does not measure them, nor it theirs.
 """
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...core.batches import Estimates, cut, span, stretches_of
+from ...core.radio_specs.base import Gains
 from ...core.topology import USUAL, Topology
 from ...phy.frame import Frame
 from ...phy.rx.collector import Status
@@ -60,6 +61,7 @@ class Exchange:
         self._ticks = self._refused_ticks = 0
         self._announced: object = None
         self.status: Status | None = None
+        self.gains: Gains | None = None
         self.is_over = False
         self._begin(b"")
 
@@ -134,7 +136,7 @@ class Exchange:
             self._begin(self._membership.meeting)
         said = []
         if self._meeting and not self._own and self._is_due():
-            readings = pack(self._window(), self.status)
+            readings = pack(self._window(), self.status, self.gains)
             self.disclosures[self.node], self._own = (
                 unpack(readings, self.topology.peer_count, self._tones),
                 self._wrap(readings),

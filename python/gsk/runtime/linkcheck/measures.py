@@ -6,16 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import Complexes, Floats, Indices
 from ...core.batches import Estimates, cut, span
-from ...core.preprocessing.cleaning import DB_PER_NEPER
+from ...core.preprocessing.cleaning import DB_PER_NEPER, interpolated
 from ...core.preprocessing.reciprocity import amplitude_likeness, phase_likeness
+from ...core.radio_specs.base import Gain, Gains
 from ...phy.rx.collector import Status, decibels
 from ...protocol.messages import Readings
 from ...protocol.wire import LONGEST_TEXT, WireError
 
 MOST_BLOCKS = 7000
-"""With 16 tones, this many still fit in one message."""
+_MOST_VALUES = 32
+"""Of one block, over all peers. So many blocks of them fit in one message."""
+_HALVING_CYCLES = 9 / (16 * math.pi)
+"""In Clarke's model, the power's correlation halves in so much of a Doppler cycle."""
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,27 @@ class Disclosure:
     late: int
     overflows: int
     problem: str
+    gains: Gains | None
+    """Of a real radio."""
+
+    @property
+    def clipped_share(self) -> float:
+        return self.clipped / (len(self.offset_hz) * max(self.blocks, 1))
 
 
-def pack(estimates: Estimates, status: Status | None) -> Readings:
+def _disclosed_tones(peers: int, tones: int) -> Indices:
+    count = min(tones, _MOST_VALUES // peers)
+    return (2 * np.arange(count) + 1) * tones // (2 * count)
+
+
+def pack(estimates: Estimates, status: Status | None, gains: Gains | None = None) -> Readings:
     meters = [*status.offset_hz, status.noise_dbfs] if status else [math.nan] * (estimates.noise.shape[1] + 1)
+    meters += [*gains.tx, *gains.rx] if gains else [math.nan] * 6
     blocks = status.heard[0] + status.lost[0] if status else 0
     counts = (blocks, status.clipped, status.late, status.overflows) if status else (0,) * 4
     return Readings(
         estimates.first_block,
-        estimates.values.astype("<c8").tobytes(),
+        estimates.values[..., _disclosed_tones(*estimates.values.shape[1:])].astype("<c8").tobytes(),
         estimates.noise.astype("<f4").tobytes(),
         np.array(meters, "<f4").tobytes(),
         tuple(map(int, counts)),
@@ -47,17 +63,19 @@ def pack(estimates: Estimates, status: Status | None) -> Readings:
 
 
 def unpack(message: Readings, peers: int, tones: int) -> Disclosure:
+    tones = len(_disclosed_tones(peers, tones))
     try:
         noise = _finite(message.noise, "<f4").reshape(-1, peers).astype(np.float64)
         values = _finite(message.values, "<c8").reshape(len(noise), peers, tones).astype(np.complex128)
-        *offsets, noise_dbfs = _finite(message.meters, "<f4").reshape(peers + 1).tolist()
+        meters = _finite(message.meters, "<f4").reshape(peers + 7).tolist()
         blocks, clipped, late, overflows = message.counts
     except ValueError:
         raise WireError("its readings have the wrong size") from None
     estimates = Estimates(message.first_block, values, noise)
-    return Disclosure(
-        estimates, np.array(offsets), noise_dbfs, blocks, clipped, late, overflows, message.problem
-    )
+    (*offsets, noise_dbfs), tx, rx = meters[:-6], meters[-6:-3], meters[-3:]
+    gains = Gains(Gain(*tx), Gain(*rx)) if np.isfinite([*tx, *rx]).all() else None
+    counts = blocks, clipped, late, overflows
+    return Disclosure(estimates, np.array(offsets), noise_dbfs, *counts, message.problem, gains)
 
 
 def _finite(data: bytes, dtype: str) -> Floats:
@@ -67,6 +85,8 @@ def _finite(data: bytes, dtype: str) -> Floats:
 
 _FEWEST_BLOCKS = 32
 _UNLIKE = 0.25
+_UNSEEN_BLOCKS = 0.5 / (1 - _UNLIKE)
+"""The coherence at which neighbouring blocks are unlike."""
 
 
 @dataclass(frozen=True)
@@ -87,18 +107,26 @@ class LinkMeasures:
     blocks: int = 0
     """Those that both ends heard."""
     amplitude: float = math.nan
+    """The likeness once both ends are brought to one instant."""
     amplitude_limit: float = math.nan
     """The likeness that the noise alone would leave."""
     phase: float = math.nan
     fading_db: float = math.nan
     coherence_blocks: float = math.nan
     """Until the correlation of the power has halved. 0 is too short to be seen, and infinity too long."""
+    gap_blocks: float = 0.0
+    """From one end's pilot to the other's."""
+
+    @property
+    def doppler(self) -> float:
+        """Cycles a block. Where the coherence is too short to be seen, this is the least that it can be."""
+        return _HALVING_CYCLES / (self.coherence_blocks or _UNSEEN_BLOCKS)
 
 
 def measure_link(
-    link: tuple[int, int], disclosures: dict[int, Disclosure], sent_power: float
+    link: tuple[int, int], disclosures: dict[int, Disclosure], sent_power: float, slot_blocks: float
 ) -> LinkMeasures:
-    """`sent_power` turns an estimate's power into that of the samples."""
+    """`sent_power` turns an estimate's power into that of the samples. A slot is `slot_blocks` long."""
     ends, readings, noises = {}, [], []
     common = span(*(disclosures[node].estimates for node in link))
     for node, peer in (link, link[::-1]):
@@ -118,9 +146,21 @@ def measure_link(
     one, other = (np.where(both[:, None], each, np.nan) for each in readings)
     limit = math.sqrt(_fading_share(one, noises[0]) * _fading_share(other, noises[1]))
     depths, coherences = zip(_fading(one, noises[0]), _fading(other, noises[1]), strict=True)
-    likenesses = amplitude_likeness(one, other), limit, phase_likeness(one, other)
+    gap = (link[1] - link[0]) * slot_blocks
+    amplitude = max(amplitude_likeness(one, other), amplitude_likeness(one, _later(other, gap)))
+    likenesses = amplitude, limit, phase_likeness(one, other)
     # The end with more noise of its own overstates the fading, and understates how long it lasts.
-    return LinkMeasures(ends, int(both.sum()), *likenesses, min(depths), coherences[int(np.argmin(depths))])
+    return LinkMeasures(
+        ends, int(both.sum()), *likenesses, min(depths), coherences[int(np.argmin(depths))], gap
+    )
+
+
+def _later(values: Complexes, blocks: float) -> Complexes:
+    """The amplitudes that fraction of a block later, as far as the probing's rate can tell them."""
+    amplitudes = interpolated(np.abs(values))
+    spectrum = fft.rfft(np.vstack([amplitudes, amplitudes[::-1]]), axis=0)
+    turns = np.exp(2j * np.pi * blocks * fft.rfftfreq(2 * len(values)))
+    return np.where(np.isfinite(values), fft.irfft(spectrum * turns[:, None], axis=0)[: len(values)], np.nan)
 
 
 def _fading_share(values: Complexes, noise: float) -> float:
