@@ -16,7 +16,7 @@ from gnuradio.gsk.blocks import pmt_codec, ports
 from gnuradio.gsk.core.batches import SumSymbols
 from gnuradio.gsk.core.topology import USUAL
 from gnuradio.gsk.lab.group import measured
-from gnuradio.gsk.phy.models.fading import complex_normal
+from gnuradio.gsk.phy.models.room import complex_normal
 
 BATCH = 512
 

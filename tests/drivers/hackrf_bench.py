@@ -64,7 +64,7 @@ class Air:
 
 
 class Host:
-    """A node's clock, and the real driver's device. Whenever the node would wait, USB's transfers take place."""
+    """A node's clock, and the real driver's device. USB's transfers take place when the node waits."""
 
     def __init__(self, node, air):
         self.now, self._node, self._air = 0, node, air

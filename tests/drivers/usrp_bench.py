@@ -1,4 +1,4 @@
-"""Runs a gsk command on each node of a testbed, with `usrp_device.cpp` and the simulated air for their radios.
+"""Runs a gsk command on each node of a testbed, with `usrp_device.cpp` and the simulated air as its radio.
 
     usrp_bench.py FOLDER SNR_DB COMMAND [OPTIONS]
 

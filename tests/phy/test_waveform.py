@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from gnuradio.gsk.core.radio_specs.hackrf import HACKRF_BUFFER
 from gnuradio.gsk.core.radio_specs.base import OUTLINES
+from gnuradio.gsk.core.radio_specs.hackrf import HACKRF_BUFFER
 from gnuradio.gsk.phy import header
 from gnuradio.gsk.phy.frame import Frame
 from gnuradio.gsk.phy.rx import acquisition

@@ -84,7 +84,7 @@ def test_an_n210_gets_a_time_source_that_it_has_and_keeps_its_gpsdo():
     driver.time_sources, driver.clock_source = ["none", "external", "_external_", "mimo", "gpsdo"], "gpsdo"
     radio(driver)
     assert (driver.clock_source, driver.time_source) == ("gpsdo", "none")
-    with pytest.raises(InputError, match="no time_source 'pps'. It has none, external"):
+    with pytest.raises(InputError, match=r"no time_source 'pps'. It has none, external"):
         radio(driver, time_source="pps")
 
 

@@ -20,7 +20,7 @@ from ..lab.audit.verdict import Audit, audit
 from ..lab.plots.canvas import check_format
 from ..lab.replay import settings_for_trace
 from ..lab.report import some_seed
-from ..phy.models.fading import Channel
+from ..phy.models.fading import USUAL_SNR_DB
 from . import options as shared
 from .options import PATH, eve_option, remark
 from .results import check_target, showing_progress
@@ -85,7 +85,7 @@ def _simulation(options: dict[str, Any]) -> _Source:
     if correlation is not None:
         real("--eve-correlation", correlation, 0, 1)
     settings, channel = shared.settings_and_channel(options)
-    snr_db = options["snr_db"] or f"{Channel.snr_db:g}"
+    snr_db = options["snr_db"] or f"{USUAL_SNR_DB:g}"
     title = f"{blocks:,} simulated blocks at {snr_db} dB, m = {settings.qam_bits}"
     record = partial(record_simulation, channel=channel, blocks=blocks, eve_correlation=correlation)
     return _Source(title, settings, blocks, record)

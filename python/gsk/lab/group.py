@@ -12,7 +12,8 @@ from ..core.errors import real
 from ..core.randomness import Randomness
 from ..core.settings import Settings
 from ..core.topology import USUAL, Topology
-from ..phy.models.fading import Channel, Fading, complex_normal
+from ..phy.models.fading import Channel, Fading
+from ..phy.models.room import complex_normal
 from ..protocol import stages
 from ..protocol.epochs import Overheard
 from ..protocol.events import Event, Notice, Outgoing, Peers

@@ -7,8 +7,7 @@ import numpy as np
 from ..core.arrays import Complexes, Floats
 from ..core.topology import USUAL, Link
 from ..formats.traces.trace import Trace, column_of
-from ..phy.models.fading import complex_normal
-from ..phy.models.room import ROOMS, Room, RoomLink
+from ..phy.models.room import ROOMS, SOUNDINGS, Room, RoomLink, Sounding, complex_normal
 
 _RIPPLE = 0.15
 """Of each of a free radio's three filter terms, in nepers and radians."""
@@ -27,7 +26,7 @@ class Scene:
 
     @property
     def offsets_hz(self) -> Floats:
-        return ((np.arange(self.tones) + 0.5) / self.tones - 0.5) * self.bandwidth
+        return Sounding(self.tones, self.bandwidth, self.probe_rate).offsets_hz
 
     def capacity(self, seconds: float) -> float:
         """Of one link, in bits."""
@@ -63,14 +62,4 @@ def _free(rng: np.random.Generator, rounds: int, tones: int) -> Complexes:
     return np.exp(ripple + 1j * np.pi * (phases + timings * band / 2))
 
 
-SCENES = {
-    name: Scene(ROOMS[name], *probing)
-    for name, probing in {
-        "narrow": (1, 0.0, 200, 1.5e-3),
-        "home": (16, 8e6, 100, 0.6e-3),
-        "office": (52, 16.25e6, 100, 0.6e-3),
-        "hall": (52, 16.25e6, 100, 0.6e-3),
-        "stop-and-go": (16, 16.25e6, 100, 0.0),
-        "slow-radio": (16, 6e6, 1 / 0.295, 0.098),
-    }.items()
-}
+SCENES = {name: Scene(ROOMS[name], *sounding) for name, sounding in SOUNDINGS.items()}

@@ -1,8 +1,8 @@
 """The paper's radio: one clock, one phase, and h + CN(0, 1/SNR) for each estimate.
 
 The air serves a batch of blocks at a time, first its pilot slots and then its phase-4 slots, on the
-same channel values, but for a room's. A slot holds (blocks, tones, repeats) samples, and a receiver measures its noise from
-the spread of the repeats. Where nobody sends, the samples are exactly zero.
+same channel values unless it is a room. A slot holds (blocks, tones, repeats) samples, and a receiver
+measures its noise from the spread of the repeats. Where nobody sends, the samples are exactly zero.
 """
 
 from collections import defaultdict, deque
@@ -15,7 +15,8 @@ from ..core.errors import InputError
 from .flows import NoisePool, Outbox, Run
 from .frame import Frame
 from .models.air import Air
-from .models.fading import Channel, complex_normal
+from .models.fading import Channel
+from .models.room import complex_normal
 from .rx.collector import Collector, Monitor
 from .signals import Burst, Chunk, Samples, Timing, promise
 

@@ -2,8 +2,8 @@
 
     lead-in | sync | pilot | symbols (phase 4 only) | header
 
-Sync and header use 16 bins of a 64-point DFT. No bin or subcarrier lies on DC or on another's mirror image, so
-neither a carrier leak nor an IQ imbalance falls on it. Positions count from the start of the sync.
+Sync and header use 16 bins of a 64-point DFT. No bin or subcarrier lies on DC or on another's mirror image,
+so neither a carrier leak nor an IQ imbalance falls on it. Positions count from the start of the sync.
 """
 
 from dataclasses import dataclass

@@ -39,7 +39,7 @@ _SAFE_VERSION, _SAFE_RELEASE = (0, 7), (2022, 9)
 
 
 def library_names() -> tuple[str, str]:
-    """The version and the release of the libhackrf that SoapyHackRF uses. It opens and searches for nothing."""
+    """The version and the release of the libhackrf that SoapyHackRF uses. It looks for no radio."""
     try:
         library = ctypes.CDLL(_LIBRARY)
         functions = library.hackrf_library_version, library.hackrf_library_release

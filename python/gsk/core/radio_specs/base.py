@@ -39,7 +39,7 @@ class Probing(NamedTuple):
     """0 leaves it to the number of samples."""
     chain_tones: int = 1
     chain_epoch_blocks: int = 0
-    """The paper's chain keeps one bit of a component. That pays for the description of few, in long epochs."""
+    """The paper's chain keeps one bit of a component. Only a few modes repay their description."""
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from ...core.errors import InputError, real, settle, whole
 from ...core.radio_specs.base import MOST_DELAY
 from ...core.settings import MAX_SPACING, Settings, for_rooms
 from ...core.topology import MOST_NODES, USUAL, Topology
-from .room import ROOMS, SOUNDINGS, Room
-from .room import complex_normal as complex_normal
+from .room import ROOMS, SOUNDINGS, Room, complex_normal
 
 ROOM = "room"
 """The group of the settings that only an air in continuous time has."""

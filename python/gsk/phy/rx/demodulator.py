@@ -38,7 +38,7 @@ class Bursts:
 def locate(
     burst: Waveform, windows: Samples, sound: Mask, words: Words, sections: int, offset: float, crowded: bool
 ) -> Bursts:
-    """Find one burst in each window. A `crowded` one may also hold a far stronger one, such as the node's own."""
+    """Find one burst in each window. A `crowded` one may also hold the node's own, which is far stronger."""
     length, rows = burst.length(sections), np.arange(len(windows))
     slack = windows.shape[1] - length
     expected = np.zeros((len(windows), length), np.complex64)

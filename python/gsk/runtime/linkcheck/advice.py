@@ -157,9 +157,10 @@ class Adviser:
                 "too_fast",
                 link.amplitude < link.amplitude_limit - _TOO_BLURRED,
                 f"{_named(name)} fades at {'about' if link.coherence_blocks else 'over'} "
-                f"{link.doppler / seconds:.2g} Hz, and its ends measure it {1e3 * link.gap_blocks * seconds:.0f} "
-                f"ms apart. Brought to one instant, their amplitudes agree to {link.amplitude:.2f}, where noise "
-                f"allows {link.amplitude_limit:.2f}. Move more slowly, raise sample_rate, or lower frequency.",
+                f"{link.doppler / seconds:.2g} Hz, and its ends measure it "
+                f"{1e3 * link.gap_blocks * seconds:.0f} ms apart. Brought to one instant, their amplitudes "
+                f"agree to {link.amplitude:.2f}, where noise allows {link.amplitude_limit:.2f}. "
+                "Move more slowly, raise sample_rate, or lower frequency.",
             )
         elif link.amplitude < link.amplitude_limit - 0.1:
             fast = (
@@ -209,7 +210,7 @@ class Adviser:
             yield Advice(
                 "too_often",
                 True,
-                "the channel stays alike from block to block, and the paper's preprocessing takes each as new. "
+                "the channel stays alike from block to block, and nominal conditioning takes each as new. "
                 'Set conditioning = "fitted".',
             )
 
