@@ -25,7 +25,7 @@ def simulate(capfd):
         pytest.param("--room office --radio usrp --pipeline-delay 140 --seconds 23", 100, 15, marks=slow),
         pytest.param("--room office --radio usrp-locked --seconds 23", 1000, 15, marks=slow),
         pytest.param(
-            "--room office --radio usrp --profile sealed --phase4 air --seconds 56", 15, 60, marks=slow
+            "--room office --radio usrp --profile sealed --phase4 air --seconds 53.7", 15, 60, marks=slow
         ),
         pytest.param("--room office --radio hackrf --doppler-hz 0.5 --seconds 300", 2, 300, marks=slow),
         pytest.param("--room stop-and-go --radio usrp --seconds 23", 25, 15, marks=slow),

@@ -43,7 +43,7 @@ HACKRF = HardwareSpec(
     title="HackRF",
     coherent=False,
     # A slot is counted in buffers, so a high rate is what brings a link's two pilots close together.
-    probing={NARROW: Probing(8e6), WIDE: Probing(16e6, OUTLINES[WIDE].most_tones, 0, 1024, 4, 2048)},
+    probing={NARROW: Probing(8e6), WIDE: Probing(16e6, OUTLINES[WIDE].most_tones, 0, 1024, 5, 1024)},
     epoch_blocks=2048,
     faults=Impairments(ppm=20, wander_ppm=0.05, image_db=-25, dc_dbfs=-25, carrier_leak_db=-20, bits=8),
     slot=lambda outline, rate, buffer: Slot(LEAD_IN, buffer, _BUFFERS_PER_SLOT * buffer),

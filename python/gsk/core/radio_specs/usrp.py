@@ -48,7 +48,7 @@ def _slot(outline: Outline, sample_rate: float, buffer: int) -> Slot:
 USRP = HardwareSpec(
     title="USRP",
     coherent=False,
-    probing={NARROW: Probing(), WIDE: Probing(20e6, OUTLINES[WIDE].most_tones, 5e-3, 2304, 4, 5632)},
+    probing={NARROW: Probing(), WIDE: Probing(20e6, OUTLINES[WIDE].most_tones, 5e-3, 2304, 5, 5376)},
     epoch_blocks=32_768,
     faults=Impairments(ppm=2, wander_ppm=0.01, image_db=-35, dc_dbfs=-45, carrier_leak_db=-35, bits=12),
     slot=_slot,

@@ -21,6 +21,7 @@ MAX_OFFSET = (MAX_BINS_OFF + 0.5) / SYMBOL
 """Cycles per sample."""
 
 _REPEATS = 4
+_PIECE = 1024  # symbols at a time, to stay in the processor's cache
 _LIKENESS = 0.55
 _MOST_CANDIDATES = 24  # bounds the work when an interferer looks like a sync
 _TAPER = np.hanning(SYMBOL + 1)[:-1].astype(np.float32)  # keeps DC and a bare carrier out of the band
@@ -44,17 +45,26 @@ def overlap(burst: Waveform) -> int:
 def find_pilots(burst: Waveform, samples: Samples) -> Iterator[Sighting]:
     """The pilot bursts that are strong enough to decode, in order of time."""
     symbols = samples[: len(samples) // SYMBOL * SYMBOL].reshape(-1, SYMBOL)
-    reached = np.unique(burst.bins[:, None] + np.arange(-MAX_BINS_OFF, MAX_BINS_OFF + 1))
-    band = fft.fft(symbols * _TAPER, overwrite_x=True).take(reached, axis=1)
+    pieces = (symbols[low : low + _PIECE + 1] for low in range(0, len(symbols), _PIECE))
+    products, energy = map(np.concatenate, zip(*(_repeats(burst, piece) for piece in pieces), strict=True))
+    products = _moving_sum(products[:-1], _REPEATS - 1)
+    energy = _moving_sum(energy, _REPEATS) * (1 - 1 / _REPEATS)
     span = burst.length(1) + 4 * SYMBOL
-    products = _moving_sum(np.einsum("sb,sb->s", band[1:], band[:-1].conj()), _REPEATS - 1)
-    energy = _moving_sum(np.einsum("sb,sb->s", band, band.conj()).real, _REPEATS) * (1 - 1 / _REPEATS)
     for index in _sync_ends(np.abs(products), energy)[:_MOST_CANDIDATES].tolist():
         start = (index - 1) * SYMBOL
         if 0 <= start <= len(samples) - span:
             sighting = _decode(burst, samples[start : start + span], start, float(np.angle(products[index])))
             if sighting:
                 yield sighting
+
+
+def _repeats(burst: Waveform, symbols: Samples) -> tuple[Array, Array]:
+    """Within the band, for up to _PIECE symbols: the next one's product with each, and each one's energy."""
+    reached = np.unique(burst.bins[:, None] + np.arange(-MAX_BINS_OFF, MAX_BINS_OFF + 1))
+    band = fft.fft(symbols * _TAPER, overwrite_x=True).take(reached, axis=1)
+    parts = band.view(np.float32)
+    products = np.append(np.einsum("sb,sb->s", band[1:], band[:-1].conj()), np.complex64(0))
+    return products[:_PIECE], np.einsum("sb,sb->s", parts, parts)[:_PIECE]
 
 
 def _sync_ends(strength: Array, energy: Array) -> Indices:

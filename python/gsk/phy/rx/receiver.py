@@ -14,6 +14,7 @@ from .collector import Collector, Monitor
 from .tracking import Grid, SlotMeter
 
 _LONGEST_GAP_SECONDS = 30  # a longer one means that the radio's clock was set
+_SEARCHED_SAMPLES = 1 << 19  # in a step
 _UNLOCKED_OFFSET = 5e-5  # cycles per sample; far above the error of its measurement
 
 
@@ -90,7 +91,9 @@ class Receiver:
         self._block += step
         events = self._close_batches()
         if not self._synchronised():
-            self._search(tape, *span)
+            # Each period holds a pilot of node 1, and searching them all would not keep up with a fast radio.
+            longest = max(self._schedule.period + overlap, _SEARCHED_SAMPLES)
+            self._search(tape, max(span[0], span[1] - longest), span[1])
         tape.forget_before(span[1] - overlap - 2 * self._schedule.tolerance)
         return [self._order(), *events]
 
