@@ -25,8 +25,6 @@ from ..lab.report import Run
 from ..store.key_store import KeyStore
 from .options import PATH, remark, together
 
-_EVERYBODY = {2: "Both", 3: "All three"}
-
 output_options = together(
     click.option("--out", type=PATH, metavar="DIR", help="Store keys in DIR/nodeN/keys.jsonl."),
     click.option("--dump", type=PATH, metavar="FILE.npz", help="Save levels, sums and choices."),
