@@ -1,4 +1,4 @@
-"""The share of a core that one node needs with the wide waveform, and its receive path's samples a CPU-second.
+"""The share of a core that a node needs with the wide waveform, and the speed of its receive path.
 
 Run it by itself, with `--quick` for a shorter run, or `--profile` to see where the receiver's time goes.
 """

@@ -154,7 +154,7 @@ def test_each_wrong_third_file_is_named_with_the_cause(paths, tmp_path, capsys):
 
 def test_a_wrong_count_of_files_and_an_output_over_an_input_are_refused(paths, capsys):
     for arguments, cause in (
-        (paths[:1], "each of the nodes"),
+        (paths[:1], "one of each node"),
         (paths[:2], "got 2"),
         ([*paths, "--decimal", "comma"], "are for a trace"),
         ([*paths, "--dump", paths[1]], "would overwrite"),

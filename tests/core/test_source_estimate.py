@@ -104,3 +104,10 @@ def test_an_input_takes_the_blocks_that_it_names_and_a_mirrored_one_only_earlier
     taken = [lag - t if mirrored else t - lag for t in range(12)]
     expected = [(s + 100) * (0 <= s < (t if mirrored else 12)) for t, s in enumerate(taken)]
     assert sources.column(Input(0, lag, mirrored)).tolist() == expected
+
+
+def test_the_ranks_of_a_short_ideal_source_are_not_taken_for_a_pattern():
+    for seed in range(20):
+        readings = rayleigh(np.random.default_rng(seed), 70, 9)
+        analysis, lost = nominal(readings, np.zeros(70)), np.zeros(readings.shape, bool)
+        assert judge(analysis, np.full(readings.shape, 5), lost, {}).causes["pattern"] == 0

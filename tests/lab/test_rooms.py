@@ -103,3 +103,11 @@ def test_oscillators_that_drift_apart_cost_little():
     turn = np.exp(5j * np.linspace(0, 1, 3000))[:, None]
     drifting = {name: each * (turn if name.endswith("1") else turn.conj()) for name, each in readings.items()}
     assert replay(Trace(drifting), seed=1).secret_bits > 0.85 * replay(Trace(readings), seed=1).secret_bits
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_short_epoch_on_many_subcarriers_spends_nothing_on_its_noise_floor(seed):
+    scene = replace(SCENES["office"], tones=56, probe_rate=200)
+    report = replay(scene.trace(2.5, seed), seed=1).report()
+    assert report["lost_frames"] == 0
+    assert report["secret_bits"] > 0.15 * scene.capacity(2.5)

@@ -9,7 +9,7 @@ from gnuradio.gsk.core.batches import Cutter, Estimates
 from gnuradio.gsk.core.profiles import PROFILES
 from gnuradio.gsk.core.profiles.sealed import Sealed
 from gnuradio.gsk.core.radio_specs import RADIOS
-from gnuradio.gsk.core.radio_specs.base import BURST
+from gnuradio.gsk.core.radio_specs.base import NARROW, OUTLINES, Probing
 from gnuradio.gsk.phy import waveform
 from gnuradio.gsk.protocol.dialogue import bound_code, bound_of
 from gnuradio.gsk.runtime.config import node_settings
@@ -100,7 +100,8 @@ def test_every_setting_is_an_option_and_a_slot_holds_the_longest_burst():
     from gnuradio.gsk.cli.simulate import command
 
     assert {*Settings.declared(), *gsk.Channel.declared()} <= {option.name for option in command.params}
-    assert waveform.LONGEST <= BURST
+    for name, each in waveform.WAVEFORMS.items():
+        assert each.length(2) <= OUTLINES[name].longest
 
 
 def test_a_new_radio_and_a_new_profile_need_only_their_line_in_the_table(monkeypatch):
@@ -109,7 +110,9 @@ def test_a_new_radio_and_a_new_profile_need_only_their_line_in_the_table(monkeyp
             return consensus.boundary_margin(levels, self.ring) >= 4
 
     monkeypatch.setitem(PROFILES, "cautious", Cautious)
-    monkeypatch.setitem(RADIOS, "lime", replace(RADIOS["usrp-locked"], title="LimeSDR", sample_rate=2e6))
+    monkeypatch.setitem(
+        RADIOS, "lime", replace(RADIOS["usrp-locked"], title="LimeSDR", probing={NARROW: Probing(2e6)})
+    )
     for name, new in (("profile", "cautious"), ("radio", "lime")):  # as the import would have seen them
         monkeypatch.setitem(vars(Settings.declared()[name]), "choices", (new,))
     run = gsk.simulate(

@@ -70,7 +70,7 @@ def test_an_export_is_strict_json_and_gives_back_every_value_and_loss(tmp_path):
     batch.values[7, 1] = batch.noise[9, 0] = np.nan
     path = exported(tmp_path, 3, Settings(), batch)
     header, line = (json.loads(each, parse_constant=pytest.fail) for each in path.read_text().splitlines())
-    assert (header["version"], header["node"], line["real"][7][1]) == (1, 3, [None])
+    assert (header["version"], header["node"], line["real"][7][1]) == (2, 3, [None])
     _, (back,) = read_export(path)
     assert back.first_block == 512
     assert np.array_equal(back.values, batch.values, equal_nan=True)
@@ -207,8 +207,8 @@ def test_any_wrong_value_is_either_harmless_or_named_with_its_file(sound, index,
 @pytest.mark.parametrize("index", [0, 2])
 def test_a_later_version_is_refused(sound, index):
     path, data = list(sound.items())[index]
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
-        read_with(sound, path, data.replace(b'version": 1,', b'version": 2,').replace(b'n": 1}', b'n": 2}'))
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        read_with(sound, path, data.replace(b'version": 2,', b'version": 3,').replace(b'n": 2}', b'n": 3}'))
 
 
 def test_without_sigmf_a_recording_says_what_to_install_and_an_export_works(tmp_path, monkeypatch):

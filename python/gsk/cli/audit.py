@@ -43,7 +43,7 @@ class _Source:
 
 
 @click.command("audit")
-@click.argument("path", metavar="[TRACE]", required=False, type=PATH)
+@click.argument("files", metavar="[TRACE]...", nargs=-1, type=PATH)
 @_simulation_options
 @click.option("--hidden-eve", is_flag=True, help="Keep Eve's readings from the ledger, as on real radios.")
 @shared.protocol_options
@@ -52,7 +52,12 @@ class _Source:
 @click.option("--plot", type=PATH, metavar="FILE", help="Draw the paper's leak next to sealed.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report as one JSON object.")
 def command(
-    path: Path | None, hidden_eve: bool, seed: int | None, plot: Path | None, as_json: bool, **options: Any
+    files: tuple[Path, ...],
+    hidden_eve: bool,
+    seed: int | None,
+    plot: Path | None,
+    as_json: bool,
+    **options: Any,
 ) -> int:
     """Play Eve on a simulation or a trace, and hold what she learns against the ledger.
 
@@ -60,8 +65,8 @@ def command(
     """
     if plot:
         check_format("--plot", plot)
-        check_target("--plot", plot, *([path] if path and path.exists() else []))
-    source = _trace(path, options) if path else _simulation(options)
+        check_target("--plot", plot, *filter(Path.exists, files))
+    source = _trace(files, options) if files else _simulation(options)
     cases = cases_for(source.settings) if plot else []
     record = partial(source.record, seed=some_seed(seed), hidden=hidden_eve)
     with showing_progress("blocks run", source.blocks) as progress:
@@ -91,13 +96,16 @@ def _simulation(options: dict[str, Any]) -> _Source:
     return _Source(title, settings, blocks, record)
 
 
-def _trace(path: Path, options: dict[str, Any]) -> _Source:
+def _trace(files: tuple[Path, ...], options: dict[str, Any]) -> _Source:
     _drop(_simulation_options, options, "is for a simulation. A trace has its own channel and Eve's readings")
     reading = shared.trace_arguments(options)
     given = shared.given_settings(options)
-    trace = read_trace(path, **reading)
+    trace = read_trace(files, **reading)
     return _Source(
-        path.name, settings_for_trace(trace, **given), trace.blocks, partial(record_trace, trace=trace)
+        ", ".join(path.name for path in files),
+        settings_for_trace(trace, **given),
+        trace.blocks,
+        partial(record_trace, trace=trace),
     )
 
 

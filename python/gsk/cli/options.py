@@ -9,7 +9,7 @@ import click
 
 from ..core.declarations import Setting, Table
 from ..core.errors import InputError
-from ..core.settings import AUTO, CODES, PROBING, PROTOCOL, RADIO, Settings
+from ..core.settings import AUTO, PROBING, PROTOCOL, RADIO, Settings, names_file
 from ..formats.alist import read_alist
 from ..formats.traces.meaning import UNITS
 from ..lab.sweep.pools import Pool, dask_pool, local_pool
@@ -32,7 +32,7 @@ def _option(name: str, declared: Setting) -> Decorator:
     """Its value is None unless the user gives one."""
     kind: Any = str if declared.kind is object else declared.kind
     if declared.choices and declared.kind is str:
-        kind = click.Choice(declared.choices)
+        kind = click.Choice(declared.choices, case_sensitive=False)
     facts = [declared.values] if not isinstance(kind, click.Choice) and declared.values else []
     facts += [] if declared.default is None else [f"default: {declared.default}"]
     return click.option(
@@ -50,7 +50,9 @@ channel_options = together(options_of(Channel), options_of(Settings, PROBING))
 trace_options = together(
     click.option("--column", multiple=True, metavar="OURS=THEIRS", help="Map a column name. Repeatable."),
     click.option(
-        "--decimal", type=click.Choice(("point", "comma")), help="The decimal mark, if it is ambiguous."
+        "--decimal",
+        type=click.Choice(("point", "comma"), case_sensitive=False),
+        help="The decimal mark, if it is ambiguous.",
     ),
     click.option(
         "--unit",
@@ -75,7 +77,7 @@ def given_settings(options: dict[str, Any]) -> dict[str, Any]:
         raise InputError("give --guard or --initial-error-rate, not both")
     if given.get("initial_error_rate") == 0:
         raise InputError("--initial-error-rate must be above 0 and at most 0.5")
-    if given.get("code", CODES[0]) not in CODES:
+    if names_file(given.get("code")):
         if not Path(given["code"]).exists():
             raise InputError(
                 f"--code takes adaptive, paper or an alist file, and there is no file {given['code']}"

@@ -9,7 +9,6 @@ import click
 
 from ..core.errors import InputError
 from ..core.settings import PAPERS_PROFILE
-from ..core.topology import USUAL
 from ..formats.recordings.samples import DATA, META
 from ..formats.traces.reader import read_trace
 from ..lab.recorded import Recorded, read_recorded
@@ -44,11 +43,6 @@ def command(paths: tuple[Path, ...], seed: int | None, **options: Any) -> int:
     given = shared.given_settings(options)
     if not are_recorded(paths):
         return outputs.deliver(_replay_trace(paths, reading, given, some_seed(seed), outputs))
-    if len(paths) != len(USUAL.nodes):
-        raise InputError(
-            "replay takes one trace, or one recording or export of each of the nodes, "
-            f"and got {len(paths)}: {', '.join(map(str, paths))}"
-        )
     if any(value not in (None, {}) for value in reading.values()):
         raise InputError(
             "--column, --decimal, --encoding, --unit and --lost-value are for a trace, "
@@ -85,7 +79,7 @@ def _replay_nodes(paths: tuple[Path, ...], given: dict[str, Any], seed: int, out
     if not run.keys and (strangers := recorded.strangers):
         remark(
             f"the readings of node {' and '.join(map(str, strangers))} are unrelated to node 1's. "
-            "Are the three files from the same run?"
+            "Are the files from the same run?"
         )
     return run
 

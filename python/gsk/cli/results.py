@@ -86,21 +86,23 @@ class Outputs:
     def _summary(self, run: Run, report: dict[str, Any]) -> str:
         settings = run.settings
         lines = [
-            f"{settings.profile}, {settings.links} links, {settings.feature}: "
+            f"{settings.profile}, {settings.links} link{'s' * (settings.links > 1)}, {settings.feature}: "
             f"{run.blocks:,} blocks, seed {run.seed}"
         ]
         if report["raw_mismatch"] is not None:
             efficiency = report["reconciliation_efficiency"]
+            kept = f"kept {report['raw_key_rate']:.2f} of the samples with a guard of {report['guard']}, "
             lines.append(
-                f"kept {report['raw_key_rate']:.2f} of the samples with a guard of {report['guard']}, "
-                f"mismatch {report['raw_mismatch']:.3f}"
+                ("" if settings.rule.pools else kept)
+                + f"key disagreement rate {report['key_disagreement_rate']:.3f}"
                 + (f", reconciliation efficiency {efficiency:.2f}" if efficiency else "")
             )
         lines.append("")
         for name, bits in report["ledger"].items():
             lines.append(f"  {' ' if name == 'raw' else '-'} {name:<15}{bits:>12,}")
         lines += [
-            f"  = {'secret':<15}{run.ledger.secret:>12,}   {run.secret_bits / run.blocks:.2f} bits a block",
+            f"  = {'secret':<15}{run.ledger.secret:>12,}   key generation rate "
+            f"{report['key_generation_rate']:.2f} bits a block",
             "",
         ]
         if 0 < report["epochs_with_secret_bits"] < report["epochs"]:

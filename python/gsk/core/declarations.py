@@ -37,6 +37,8 @@ class Setting:
             raise InputError(f"{name} is missing. Add a line such as: {name} = {self.example}")
         if value is None and self.default is None:
             return None
+        if isinstance(value, str) and value.lower() in self.choices:
+            return value.lower()
         if self.choices and self.kind is str:
             return one_of(name, value, self.choices)
         if self.span is None:

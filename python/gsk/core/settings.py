@@ -382,6 +382,11 @@ class Settings(Table):
         return values
 
 
+def names_file(code: object) -> bool:
+    """Whether a `code`, as a user gave it, is the name of an alist file."""
+    return isinstance(code, str) and code.lower() not in CODES
+
+
 def checked(settings: object) -> Settings:
     if not isinstance(settings, Settings):
         raise InputError(f"settings must be a Settings, not {settings!r}")
@@ -391,7 +396,7 @@ def checked(settings: object) -> Settings:
 def for_rooms(given: dict[str, Any]) -> dict[str, Any]:
     """Settings for a real channel: the wide waveform, and pooled unless they ask for the paper's chain."""
     declared = Settings.declared()
-    of_chain = given.get("phase4") == "air" or any(
+    of_chain = declared["phase4"].checked("phase4", given.get("phase4", "control")) == "air" or any(
         declared[name].of_chain for name in declared.keys() & given
     )
     has_waveform = not RADIOS[declared["radio"].checked("radio", given.get("radio", Settings.radio))].is_ideal

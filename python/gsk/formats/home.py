@@ -4,8 +4,12 @@ import atexit
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+
+_SETTINGS = ("GR_PREFS_PATH", "GR_CACHE_PATH", "GR_STATE_PATH", "MPLCONFIGDIR", "XDG_CACHE_HOME")
 
 
 @cache
@@ -21,5 +25,17 @@ def spare_home() -> str:
 
 def redirect_settings() -> None:
     """GNU Radio cannot start a flowgraph without a folder to write in, and matplotlib complains."""
-    for name in ("GR_PREFS_PATH", "MPLCONFIGDIR", "XDG_CACHE_HOME") if spare_home() else ():
+    for name in _SETTINGS if spare_home() else ():
         os.environ.setdefault(name, spare_home())
+
+
+@contextmanager
+def in_spare_home() -> Iterator[None]:
+    """Only for a moment: a user's `~/keys` must never land in a folder that is about to be deleted."""
+    home = os.environ.get("HOME")
+    os.environ["HOME"] = spare_home()
+    try:
+        yield
+    finally:
+        del os.environ["HOME"]
+        os.environ.update({} if home is None else {"HOME": home})

@@ -24,17 +24,25 @@ TOP = ""
 Schema = Mapping[str, Mapping[str, type]]
 """For each table, the type of each setting. `object` leaves the check to whoever uses the value."""
 
+_FENCE = "(?:`{3,}|~{3,})"
 _KINDS = {str: "text in quotes", int: "a whole number", float: "a number", list: "a list in [brackets]"}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = _unfenced(read_text(path))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as cause:
         place = re.search(r"at line (\d+)", str(cause))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         raise InputError(f"{path} is not valid TOML: {cause}.{_hint(line, str(cause))}") from None
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown code fence that was copied along with it. Lines keep their numbers."""
+    return re.sub(
+        rf"\A(\s*){_FENCE}[ \t]*\w*[ \t]*$|^[ \t]*{_FENCE}(?=\s*\Z)", r"\1", text, flags=re.MULTILINE
+    )
 
 
 def beside(config: Path, name: str) -> Path:
@@ -94,6 +102,8 @@ def _hint(line: str, cause: str) -> str:
     """It names the setting but never quotes a value, since the file may be a key store or a credential."""
     code = line.partition("#")[0]
     setting = re.match(r"\s*(\w{1,30})\s*=\s*(.*)", code)
+    if re.match(rf"\s*{_FENCE}", code):
+        return " That line is a Markdown code fence: keep only what stands between the fences."
     if re.search("[“”‘’„]", code):
         return ' Use straight quotes (") there.'
     if re.search(r"[^\S \t]|[\u200b\ufeff]", code):

@@ -132,7 +132,8 @@ def _by_node(files: list[_File]) -> dict[int, _File]:
     topology = files[0].origin.frame.topology
     if len(files) != len(topology.nodes):
         raise InputError(
-            f"a replay of recordings or exports takes {len(topology.nodes)} files, one of each node"
+            f"a replay of recordings or exports takes {len(topology.nodes)} files, one of each node, "
+            f"and got {len(files)}: {', '.join(str(each.path) for each in files)}"
         )
     for file in files:
         node = file.origin.node

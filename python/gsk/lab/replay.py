@@ -13,7 +13,7 @@ from ..core.batches import Estimates, cut, span
 from ..core.entropy.ceiling import Ceiling
 from ..core.errors import InputError
 from ..core.preprocessing.cleaning import has_arbitrary_phase
-from ..core.settings import CODES, PROTOCOL, Settings, for_rooms
+from ..core.settings import PROTOCOL, Settings, for_rooms, names_file
 from ..core.topology import link_of
 from ..formats.recordings.exports import SUFFIX
 from ..formats.recordings.samples import DATA, META
@@ -28,7 +28,7 @@ from .report import Progress, Run, Tap, ignore, some_seed
 
 def settings_for_trace(trace: Trace, **chosen: Any) -> Settings:
     """The settings that follow from the trace, with the user's on top."""
-    if chosen.get("feature") == "iq" and not trace.is_complex:
+    if str(chosen.get("feature")).lower() == "iq" and not trace.is_complex:
         raise InputError(
             "the iq feature needs complex readings, and this trace holds real ones: use amplitude"
         )
@@ -128,7 +128,7 @@ def settings_for_recorded(recorded: Recorded, **chosen: Any) -> Settings:
         raise InputError(f"a recording fixes {' and '.join(sorted(fixed))}")
     void = {name for each in chosen for name in _RESTING_ON.get(each, ())}
     kept = {name: value for name, value in recorded.origin.settings.items() if name not in void}
-    if "code" not in chosen and kept.get("code", CODES[0]) not in CODES:
+    if "code" not in chosen and names_file(kept.get("code")):
         raise InputError("the nodes used a code from an alist file. Name it with --code, or --code adaptive.")
     given: dict[str, Any] = kept | chosen | {"phase4": "control", "lag": 0}
     if recorded.origin.source == "radio":

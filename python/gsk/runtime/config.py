@@ -11,7 +11,7 @@ from ..core.declarations import Table, setting
 from ..core.errors import GskError, InputError
 from ..core.radio_specs import RADIOS
 from ..core.radio_specs.base import GAINS, Device, HardwareSpec, RadioSpec
-from ..core.settings import CODES, Settings
+from ..core.settings import CODES, Settings, names_file
 from ..core.topology import MOST_NODES
 from ..formats.alist import read_alist
 from ..formats.recordings.spool import MEGABYTES
@@ -193,7 +193,7 @@ def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
         top = NodeFile(**tables[TOP])
     with blaming(path, "settings"):
         given = dict(tables["settings"])
-        if given.get("code", CODES[0]) not in CODES:
+        if names_file(given.get("code")):
             given["code"] = read_alist(_alist_path(path, given["code"]))
         hardware = bool(tables["device"].get("serial") or tables["device"].get("frequency"))
         settings = node_settings(given, hardware, top.version)

@@ -131,10 +131,12 @@ def _chain(scores: Floats, sides: list[tuple[str, Floats]], losses: Floats, plan
     return clustered if clustered.bound() > _UNSEEN * chain.bound() else chain
 
 
-def _neighbours(scores: Floats) -> Deficit:
-    return _found(
-        Evidence(_UNSEEN * patterns.clustering(scores.reshape(len(scores), -1)).statistic, 0), "pattern"
-    )
+def _neighbours(ranked: Floats) -> Deficit:
+    """Ranks lie on a lattice, whose points coincide by chance. So each is first moved within its own cell."""
+    columns = ranked.reshape(len(ranked), -1)
+    steps = np.random.default_rng(0).uniform(-0.5, 0.5, columns.shape) / len(columns)
+    moved = ndtri(np.clip(ndtr(columns) + steps, 1e-9, 1 - 1e-9))
+    return _found(Evidence(_UNSEEN * patterns.clustering(moved).statistic, 0), "pattern")
 
 
 def _linear(

@@ -10,28 +10,31 @@ from scipy.special import expit, ndtr
 from ..arrays import Complexes, Floats
 from ..quantiser import Quantiser
 
-_OF_READINGS = np.array([0, 1, 0, -4.5]), np.array([0, 0.2**-2, 0.2**-2, 1.0])
-"""Prior means and precisions of the offset, the two slopes and the logit of the outliers."""
-_OF_TRANSFORMS = np.array([0, 1, 0, -9.0]), np.array([0, 0.1**-2, 0.01**-2, 1.5**-2])
-"""A transform over time makes all errors normal, and the same for every score."""
+_OF_READINGS = np.array([0, 1, 0, -4.5, -20]), np.array([0, 0.2**-2, 0.2**-2, 1.0, 1.0])
+"""Prior means and precisions of the offset, the two slopes, the outliers' logit and the distortion's log."""
+_OF_TRANSFORMS = np.array([0, 1, 0, -9.0, -10]), np.array([0, 0.02**-2, 0.01**-2, 1.5**-2, 3.0**-2])
+"""A transform over time makes all errors normal, and the same for every score. A free slope would let
+the distortion of the strongest components promise information in the noise floor."""
 
 
 @dataclass(frozen=True)
 class NoiseModel:
     """Given a peer's score z, the facilitator's is normal with mean √(1-v)·z and variance v.
 
-    √(1-v) = 1 - s, where s is the noise's share of the sample's variance. log s = offset + by_hint·hint +
-    by_score·z, and the hint is the log of how noisy the front end expects the sample to be. A share
-    `outliers` of the samples is unrelated.
+    √(1-v) = 1 - s, where s is the noise's share of the sample's variance. s = distortion + exp(offset +
+    by_hint·hint + by_score·z), and the hint is the log of how noisy the front end expects the sample to be.
+    A share `outliers` of the samples is unrelated.
     """
 
     offset: float
     by_hint: float = 0.0
     by_score: float = 0.0
     outliers: float = 0.0
+    distortion: float = 0.0
 
     def variances(self, scores: Floats, hints: Floats) -> Floats:
-        shares = np.exp(np.clip(self.offset + self.by_hint * hints + self.by_score * scores, -14, -1e-3))
+        noise = np.exp(np.clip(self.offset + self.by_hint * hints + self.by_score * scores, -14, 0))
+        shares = np.minimum(noise + self.distortion, 0.999)
         return shares * (2 - shares)
 
     def log_density(self, theirs: Floats, ours: Floats, hints: Floats) -> Floats:
@@ -61,8 +64,8 @@ def fit_noise(theirs: Floats, ours: Floats, hints: Floats, transformed: bool = F
     start = np.array([_robust_offset(theirs, ours, hints), *means[1:]])
 
     def model(parameters: Floats) -> NoiseModel:
-        offset, by_hint, by_score, outliers = parameters
-        return NoiseModel(offset, by_hint, by_score, float(expit(outliers)))
+        offset, by_hint, by_score, outliers, distortion = parameters
+        return NoiseModel(offset, by_hint, by_score, float(expit(outliers)), math.exp(distortion))
 
     def cost(parameters: Floats) -> tuple[float, Floats]:
         """The negative log posterior, and its gradient."""
@@ -74,13 +77,22 @@ def fit_noise(theirs: Floats, ours: Floats, hints: Floats, transformed: bool = F
         density = (1 - candidate.outliers) * related + candidate.outliers * unrelated + 1e-300
         shares = (1 - candidate.outliers) * related / density
         by_logit = shares * ((1 - variances) * (errors**2 / variances - 1) - gains * errors * ours) / 2
-        by_offset = by_logit * 2 * (1 - gains) / (gains * variances) * (gains > 1e-3)
+        by_share = by_logit * 2 / (gains * variances) * (gains > 1.001e-3)
+        by_offset, by_distortion = by_share * (1 - gains - candidate.distortion), by_share.sum()
         by_outliers = np.sum(1 - shares - candidate.outliers)
-        gradient = np.array([by_offset.sum(), by_offset @ hints, by_offset @ ours, by_outliers])
+        gradient = np.array(
+            [
+                by_offset.sum(),
+                by_offset @ hints,
+                by_offset @ ours,
+                by_outliers,
+                by_distortion * candidate.distortion,
+            ]
+        )
         pulls = (parameters - means) * precisions
         return float(pulls @ (parameters - means) / 2 - np.log(density).sum()), pulls - gradient
 
-    bounds = [(-14, 8), (0.2, 2.5), (-1.5, 1.5), (-11, 3)]
+    bounds = [(-14, 8), (0.2, 2.5), (-1.5, 1.5), (-11, 3), (-20, -1)]
     return model(minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 

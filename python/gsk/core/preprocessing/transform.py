@@ -67,8 +67,9 @@ def useful_modes(variances: Floats, rows: int) -> int:
     tones = len(variances)
     if np.log(variances.mean()) - np.log(variances).mean() < 0.1 + tones / rows:
         return 0
-    # Noise alone spreads its eigenvalues this far (Marchenko and Pastur).
-    edge = 1.1 * (1 + math.sqrt(tones / rows)) ** 2 * np.median(variances[tones // 2 :])
+    # Noise alone spreads its eigenvalues from their lower quartile up to this (Marchenko and Pastur).
+    spread = math.sqrt(tones / rows)
+    edge = 1.1 * (1 + spread) ** 2 / max(1 - 0.8 * spread, 0.15) * np.median(variances[tones // 2 :])
     above = int((variances > edge).sum())
     return above if variances[0] > 10 * edge and tones - above >= max(tones // 3, 1) else tones
 

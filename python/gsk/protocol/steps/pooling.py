@@ -32,6 +32,8 @@ from .verdict import Account, Judged, Memory
 
 _BATCH_SAMPLES = 1 << 15
 _DISCLOSED_SCORE_BITS = 16
+_AMPLITUDE_DOUBTS = (-0.5, 0.5)
+"""The noise of a single amplitude is known only roughly, and a decoder suffers more from too much trust."""
 _MOST_POOLED = 1 << 23
 """Bits in one link's pool. Beyond that the oldest are dropped."""
 
@@ -162,7 +164,14 @@ def batches(depths: Indices, spent: Mask) -> list[Indices]:
 
 
 def _beliefs(view: View, places: Indices, depths: Indices) -> Floats:
-    return level_beliefs(view.model, view.scores.ravel()[places], view.hints.ravel()[places], depths)
+    scores, hints, description = (
+        view.scores.ravel()[places],
+        view.hints.ravel()[places],
+        view.analysis.description,
+    )
+    doubts = _AMPLITUDE_DOUBTS if description.is_plain and description.dims == 1 else (0.0,)
+    first, *others = (level_beliefs(view.model, scores, hints + each, depths) for each in doubts)
+    return sum(others, first) / len(doubts)
 
 
 def _earlier(settings: Settings, link: Link, node: int) -> list[int]:

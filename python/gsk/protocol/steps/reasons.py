@@ -50,7 +50,8 @@ def too_short(links: Iterable[Link], count: int, blocks: int) -> str:
 def _still(links: Iterable[Link]) -> str:
     return (
         f"the channel is too still: beyond noise, the strength of {_named(links)} changes too little to tell "
-        "fading from the radios' own drift. Move the radios or what is around them."
+        "fading from the radios' own drift. Move the radios or what is around them, or raise the SNR if "
+        "the link is lost in noise."
     )
 
 

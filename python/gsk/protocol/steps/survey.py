@@ -42,7 +42,7 @@ _FEWEST_DISCLOSED, _FEWEST_FOR_THE_PAPER, _MOST_DISCLOSED = 24, 256, 768
 _FEWEST_OF_A_MODE = 3
 _SCORE_UNIT = 4096
 _LEAST_INFORMATION, _LEAST_SHARE_OF_BEST = 0.06, 0.08
-_FLOOR_INFORMATION, _FLAT_LEVELS = 0.25, 6
+_FLOOR_SHARE, _FLOOR_INFORMATION, _FLAT_LEVELS = 0.25, 0.25, 6
 _NOISE_ALONE_DB = 2.0
 _PLANES_BITS, _FAULT_BITS = 3, 2
 
@@ -217,7 +217,7 @@ def _report(settings: Settings, view: View | None, description: Description, the
     if settings.rule.pools:
         least = LEAST_INFORMATION + assumed_bits(settings.assume_eve)
     # The noise floor must not pass for a weak band when the fit is a little off.
-    heights = description.bands[:, 1] - description.bands[:, 1].min()
+    heights = description.bands[:, 1] - np.quantile(description.levels, _FLOOR_SHARE)
     floor = (heights <= 1) & (heights.max() > _FLAT_LEVELS)
     live, known = view.information > least + _FLOOR_INFORMATION * floor, np.isfinite(theirs[..., 0])
     counts = (
