@@ -14,14 +14,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from coding_peers import decoder_race, extractor_race
+from commands import Row
 from gnuradio.gsk.core.ldpc.adaptive import adaptive_code
 from soft_values import faded_sign, middle_plane, source, two_peers
 
-Row = tuple[str, str, str]
-
 LENGTH = 20_000
 SHORT_LENGTH = 3_500
-EFFICIENCY_TARGETS = {0.45: 1.12, 0.2: 1.15, 0.08: 1.20}
+ENTROPIES = (0.45, 0.2, 0.08)
 PLANES = (0.89, 0.6, 0.2, 0.02, 0.001)
 FIRST_USE = """
 import time
@@ -33,19 +32,19 @@ print(time.process_time() - start)
 
 def efficiency(frames: int) -> list[Row]:
     table, runs = [], []
-    for entropy, target in EFFICIENCY_TARGETS.items():
+    for entropy in ENTROPIES:
         origins = [source(channel, entropy) for channel in (middle_plane, faded_sign)]
         runs += [two_peers(adaptive_code(LENGTH, each.entropy), each, frames) for each in origins]
         plane, sign = (
             run[:, 0].mean() / (LENGTH * each.entropy) for run, each in zip(runs[-2:], origins, strict=True)
         )
         reached = f"{plane:.3f} for a plane, {sign:.3f} for a faded sign"
-        table.append((f"efficiency f, two peers, H = {entropy}", f"at most {target:.2f}", reached))
+        table.append((f"efficiency f, two peers, H = {entropy}", reached))
     _, rounds, lost = np.concatenate(runs).T
     return [
         *table,
-        ("frames lost", "under 0.5%", f"{lost.sum():.0f} of {len(lost):,}"),
-        ("rounds of parity for a frame", "2 to 6", f"{rounds.mean():.1f} on average"),
+        ("frames lost", f"{lost.sum():.0f} of {len(lost):,}"),
+        ("rounds of parity for a frame", f"{rounds.mean():.1f} on average"),
     ]
 
 
@@ -65,9 +64,9 @@ def planes(frames: int) -> list[Row]:
     per_bit = (time.process_time() - start) / (2 * frames * len(PLANES) * LENGTH)
     short = ", ".join(f"{bits:.0f}" for bits in overheads(SHORT_LENGTH, (0.65, 0.75, 0.85), 2 * frames))
     return [
-        ("overhead of five planes", "under 0.2 bit a sample", f"{overhead:.3f} bit"),
-        ("a peer's time, all rounds", "under 4 µs a bit", f"{per_bit * 1e6:.2f} µs"),
-        (f"overhead of {SHORT_LENGTH:,} bits, H = 0.65, 0.75, 0.85", "none", f"{short} bits"),
+        ("overhead of five planes", f"{overhead:.3f} bit"),
+        ("a peer's time, all rounds", f"{per_bit * 1e6:.2f} µs"),
+        (f"overhead of {SHORT_LENGTH:,} bits, H = 0.65, 0.75, 0.85", f"{short} bits"),
     ]
 
 
@@ -75,15 +74,14 @@ def first_use() -> Row:
     with tempfile.TemporaryDirectory() as cache:
         command, environment = [sys.executable, "-c", FIRST_USE], {**os.environ, "NUMBA_CACHE_DIR": cache}
         cold, warm = (float(subprocess.check_output(command, env=environment)) for _ in range(2))
-    return ("importing and compiling the kernels", "at most 10 s", f"{cold:.1f} s, then {warm:.1f} s")
+    return ("importing and compiling the kernels", f"{cold:.1f} s, then {warm:.1f} s")
 
 
 def decoder(frames: int) -> list[Row]:
-    races = {entropy: decoder_race(LENGTH, entropy, frames) for entropy in EFFICIENCY_TARGETS}
+    races = {entropy: decoder_race(LENGTH, entropy, frames) for entropy in ENTROPIES}
     return [
         (
             f"decoder against ldpc, H = {entropy}",
-            "25 times, no more failures",
             f"{ratio:.0f} times, {ours} against {theirs} failures in {frames}",
         )
         for entropy, (ratio, ours, theirs) in races.items()
@@ -92,20 +90,18 @@ def decoder(frames: int) -> list[Row]:
 
 def extractor() -> list[Row]:
     # randextract transforms the seed unpadded, so it is at its best if that length has only small factors.
-    targets = {500_000: "4 times, equal", 100_000: "4 times, equal", 500_001: "equal (its best case)"}
-    races = extractor_race(1_000_000, list(targets))
+    lengths = [500_000, 100_000, 500_001]
+    races = extractor_race(1_000_000, lengths)
     return [
         (
             f"extractor against randextract, 10^6 to {length:,}",
-            target,
             f"{ratio:.1f} times, {'equal' if equal else 'NOT EQUAL'}",
         )
-        for (length, target), (ratio, equal) in zip(targets.items(), races, strict=True)
+        for length, (ratio, equal) in zip(lengths, races, strict=True)
     ]
 
 
 def rows(quick: bool) -> list[Row]:
-    """(measure, target, reached)."""
     return [
         *efficiency(20 if quick else 334),
         *planes(10 if quick else 100),
@@ -119,4 +115,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     for row in rows(parser.parse_args().quick):
-        print("{:50}{:28}{}".format(*row))
+        print("{:50}{}".format(*row))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from commands import Row
 from gnuradio import gsk
 from gnuradio.gsk.blocks import pmt_codec, ports
 from gnuradio.gsk.core.batches import SumSymbols
@@ -71,11 +72,8 @@ def speed(settings: Any, epochs: int) -> float:
     return epochs * length / max(nodes.seconds.values())
 
 
-def rows(quick: bool) -> list[tuple[str, str, str]]:
+def rows(quick: bool) -> list[Row]:
     multilevel = {"profile": "multilevel", "phase4": "control"}
     cases = {"`sealed`": {}, "`multilevel`": multilevel, "`multilevel`, 3 links": multilevel | {"links": 3}}
     speeds = {name: speed(gsk.Settings(**chosen), 1 if quick else 24) for name, chosen in cases.items()}
-    return [
-        (f"a node after estimation, {name}", "50,000 blocks/s", f"{each:,.0f}")
-        for name, each in speeds.items()
-    ]
+    return [(f"a node after estimation, {name}", f"{each:,.0f} blocks/s") for name, each in speeds.items()]

@@ -17,6 +17,7 @@ from unittest import mock
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from commands import Row
 from gnuradio import blocks, gr
 from gnuradio.gsk.blocks import pmt_codec, ports
 from gnuradio.gsk.blocks.probing import channel_estimator, transmitter
@@ -162,8 +163,7 @@ def check_heard(batches: list[Estimates]) -> None:
         raise RuntimeError("the node lost its pilots, so its speed means nothing")
 
 
-def rows(quick: bool) -> list[tuple[str, str, str]]:
-    """(measure, target, reached)."""
+def rows(quick: bool) -> list[Row]:
     table = []
     for settings in [USRP] if quick else [USRP, USRP.replace(sample_rate=56e6)]:
         frame = frame_for(settings)
@@ -179,21 +179,19 @@ def rows(quick: bool) -> list[tuple[str, str, str]]:
                 searching, _ = estimator_speed(path, frame)
         shares = frame.sample_rate / following, sending_share(frame), keys_share(frame)
         table += [
-            (f"{name}, receive path", "56 MS/s", f"{following / 1e6:.0f} MS/s"),
+            (f"{name}, receive path", f"{following / 1e6:.0f} MS/s"),
             (
                 "its ratio to a Python copy block",
-                "",
                 f"{following / copying:.2f} of {copying / 1e6:.0f} MS/s",
             ),
-            ("while it searches", "", f"{searching / 1e6:.0f} MS/s"),
+            ("while it searches", f"{searching / 1e6:.0f} MS/s"),
             (
                 "cores to receive, send and make keys",
-                "0.5" if settings is USRP else "",
                 " + ".join(f"{each:.2f}" for each in shares) + f" = {sum(shares):.2f}",
             ),
         ]
     if not quick:
-        table.append(("HackRF receiver, real buffers", "", f"{hackrf_speed() / 1e6:.0f} MS/s"))
+        table.append(("HackRF receiver, real buffers", f"{hackrf_speed() / 1e6:.0f} MS/s"))
     return table
 
 
@@ -206,4 +204,4 @@ if __name__ == "__main__":
         profile()
     else:
         for row in rows(options.quick):
-            print("{:38}{:18}{}".format(*row))
+            print("{:38}{}".format(*row))

@@ -4,10 +4,10 @@ import time
 import tracemalloc
 from typing import Any
 
+from commands import Row
 from gnuradio import gsk
 from gnuradio.gsk.lab.scenes import SCENES, Scene
 
-Row = tuple[str, str, str]
 SECONDS, LOST = 60, 0.02
 
 
@@ -38,15 +38,14 @@ def rows(quick: bool) -> list[Row]:
             _share(scene, length, profile="multilevel"),
         )
         measure = f"`{name}`, {length} s, {scene.capacity(length):,.0f} bits: locked, free, `multilevel`"
-        found.append((measure, "50%, 15%, 25%", ", ".join(f"{each:.0%}" for each in shares)))
+        found.append((measure, ", ".join(f"{each:.0%}" for each in shares)))
     office = _cost(SCENES["office"], seconds)[0] / seconds
     short, long = (_cost(SCENES["home"], length) for length in ((2, 20) if quick else (160, 1600)))
     return [
         *found,
-        ("replaying `office`, over the time that it lasted", "under 1", f"{office:.2f}"),
+        ("replaying `office`, over the time that it lasted", f"{office:.2f}"),
         (
             "time and working memory for ten times the trace of `home`",
-            "about 10 and 1 times",
             f"{long[0] / short[0]:.1f} and {long[1] / short[1]:.2f} times",
         ),
     ]

@@ -5,7 +5,7 @@ import importlib
 import os
 from pathlib import Path
 
-PARTS = ("rooms", "keys", "node_speed", "coding", "receive_path")
+PARTS = ("rooms", "radios", "groups", "keys", "node_speed", "coding", "receive_path")
 
 
 def main() -> None:
@@ -15,7 +15,7 @@ def main() -> None:
     parser.add_argument("--trace", type=Path, help="a measured trace to compare the profiles on")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    print("| measure | target | reached |\n|---|---|---|")
+    print("| measure | figure |\n|---|---|")
     for name in options.only or PARTS:
         part = importlib.import_module(name)
         traced = part.trace_rows(options.trace) if name == "keys" and options.trace else []

@@ -111,3 +111,9 @@ def test_a_short_epoch_on_many_subcarriers_spends_nothing_on_its_noise_floor(see
     report = replay(scene.trace(2.5, seed), seed=1).report()
     assert report["lost_frames"] == 0
     assert report["secret_bits"] > 0.15 * scene.capacity(2.5)
+
+
+def test_amplitudes_read_a_third_of_a_round_apart_are_brought_to_one_instant():
+    scene = SCENES["slow-radio"]
+    together = share(replace(scene, slot=0), 600, locked=False)
+    assert max(0.15, 0.7 * together) < share(scene, 600, locked=False) < 0.5

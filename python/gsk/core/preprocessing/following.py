@@ -21,6 +21,7 @@ from .scores import moving_mean, rank_scores, rank_slopes
 MOST_ROWS_APART = 64
 _TURNS = np.linspace(-cleaning.MOST_TURNS, cleaning.MOST_TURNS, 33)
 _DRIFT_TERMS, _SMALL_DRIFT = 6, 0.2
+_SMALL_FRACTION = 0.05
 _ERASED_HINT = 30.0
 _MIXING = 4.0
 _NEAR_TONES, _SPELL_CELLS = 8, 56
@@ -52,24 +53,44 @@ def follow(readings: Array, description: Description, theirs: Floats, may_shift:
     target = _Target(description, theirs)
     shift = _whole_shift(readings, target) if may_shift else 0
     shifted = _shifted(readings, shift)
-    ours, drift = _guess(shifted, target)
+    ours, fraction, drift = _guess(shifted, target)
     if np.ptp(drift) > _SMALL_DRIFT:
         # The fixed part has turned with it, and has bent this end's eigenvectors.
         shifted[description.lively] *= np.exp(1j * drift)[:, None]
-        ours, _ = _guess(shifted, target)
+        ours = _guess(shifted, target)[0]
+    if description.dims == 1 and abs(fraction) > _SMALL_FRACTION:
+        shifted[description.lively] = _amplitudes_later(shifted[description.lively], fraction)
+        ours = min(ours, _guess(shifted, target)[0], key=target.distance)
     return viewed(ours, theirs)
 
 
-def _guess(readings: Array, target: "_Target") -> tuple[Analysis, Floats]:
-    """And the phase between the ends that it took out, in each lively row."""
+def _amplitudes_later(amplitudes: Floats, fraction: float) -> Floats:
+    """By way of the power, whose spectrum ends at twice the Doppler shift. An amplitude's never ends."""
+    means = np.maximum(mean_of(amplitudes**2), 1e-300)
+    powers = amplitudes**2 / means - 1
+    powers = _later(transform.filled(powers, transform.eigenmodes(powers)[1]), fraction).real
+    return np.sqrt(np.maximum(powers + 1, 0) * means)
+
+
+def _later(series: Array, fraction: float) -> Array:
+    """A fraction of a row later."""
+    spectrum = fft.fft(np.vstack([series, series[::-1]]), axis=0)
+    turns = np.exp(2j * np.pi * fraction * fft.fftfreq(len(spectrum)))[:, None]
+    return fft.ifft(spectrum * turns, axis=0)[: len(series)]
+
+
+def _guess(readings: Array, target: "_Target") -> tuple[Analysis, float, Floats]:
+    """And what it took out between the ends: a fraction of a row, and the phase in each lively row."""
     description, lively = target.description, readings[target.description.lively]
     modes = values = transform.standardised(lively, description.dims)
     if description.whitened:
         whitener, tones = Whitener.fitted(values), description.tones
         scores = rank_scores(whitener(values))
-        return Analysis(
-            description, readings, scores, np.eye(tones), np.zeros(tones), 1.0, whitener
-        ), np.zeros(1)
+        return (
+            Analysis(description, readings, scores, np.eye(tones), np.zeros(tones), 1.0, whitener),
+            0.0,
+            np.zeros(1),
+        )
     variances, basis = _basis(values, description)
     kept = basis[:, : description.band_of.shape[1]]
     if not description.is_plain:
@@ -79,14 +100,16 @@ def _guess(readings: Array, target: "_Target") -> tuple[Analysis, Floats]:
     fixed: Array = np.zeros(kept.shape[1])
     if description.dims == 2:
         fixed = (mean_of(lively) / transform.tone_scales(lively - mean_of(lively))) @ kept
-    components, drift = _aligned(modes, fixed, target)
+    components, fraction, drift = _aligned(modes, fixed, target)
     components, spectrum = _matched(components, variances, target), variance_of(description.levels)
     if description.transformed and (idle := description.ranks >= description.counted)[1:].any():
         spectrum[idle] = transform.spectrum_of(transform.fitted_bands(components), len(components))[idle]
     deviations = np.sqrt(spectrum)
-    return Analysis(
-        description, readings, components / deviations, kept, np.zeros(kept.shape[1]), deviations
-    ), drift
+    return (
+        Analysis(description, readings, components / deviations, kept, np.zeros(kept.shape[1]), deviations),
+        fraction,
+        drift,
+    )
 
 
 def viewed(ours: Analysis, theirs: Floats) -> View:
@@ -179,6 +202,10 @@ class _Target:
     def misfit(self, modes: Array) -> float:
         return float(np.sum(np.abs(self.errors(self.components(modes)[self.rows, self.modes])) ** 2))
 
+    def distance(self, guess: Analysis) -> float:
+        ours = np.nan_to_num(guess.components[self.rows, self.modes]) * np.sqrt(self.variances)
+        return float(np.sum(np.abs(self.values - ours) ** 2))
+
     def is_related(self, misfit: float) -> bool:
         """Beyond what the best of many unrelated guesses reaches."""
         correlation = max(1 - misfit / (2 * np.sum(np.abs(self.values) ** 2) + 1e-300), 0)
@@ -233,21 +260,16 @@ def _whole_shift(readings: Array, target: _Target) -> int:
     return shift if target.is_related(misfit(shift)) else 0
 
 
-def _aligned(modes: Array, fixed: Array, target: _Target) -> tuple[Array, Floats]:
-    """The components at the speaker's instants and phase, and that phase."""
-    description, rows = target.description, len(modes)
+def _aligned(modes: Array, fixed: Array, target: _Target) -> tuple[Array, float, Floats]:
+    """The components at the speaker's instants and phase, and that fraction of a row and that phase."""
+    description = target.description
     time = np.flatnonzero(description.lively) / len(description.lively) - 0.5
     shapes = np.array(
         [2 * np.pi * time, *(np.cos(np.pi * order * (time + 0.5)) for order in range(1, _DRIFT_TERMS + 1))]
     )
-    spectrum = fft.fft(np.vstack([modes, modes[::-1]]), axis=0) if description.transformed else modes
 
     def moved(fraction: float, drift: Floats) -> Array:
-        series = modes
-        if fraction:
-            series = fft.ifft(
-                spectrum * np.exp(2j * np.pi * fraction * fft.fftfreq(2 * rows))[:, None], axis=0
-            )[:rows]
+        series = _later(modes, fraction) if fraction else modes
         if drift.any():
             series = (series + fixed) * np.exp(1j * (drift @ shapes[: len(drift)]))[:, None]
             series = series - mean_of(series)
@@ -273,7 +295,7 @@ def _aligned(modes: Array, fixed: Array, target: _Target) -> tuple[Array, Floats
         tried = refined(best[0], drift)
         if target.is_better(misfit := target.misfit(moved(*tried)), least, max(terms - len(best[1]), 1)):
             best, least = tried, misfit
-    return target.components(moved(*best)), best[1] @ shapes[: len(best[1])]
+    return target.components(moved(*best)), best[0], best[1] @ shapes[: len(best[1])]
 
 
 def _matched(components: Array, variances: Floats, target: _Target) -> Array:
