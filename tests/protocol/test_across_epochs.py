@@ -1,11 +1,14 @@
 """A key that is out stays secret, whatever later epochs hold."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from channels import independent, run_on
 from gnuradio.gsk.core.entropy.ties import History, imprint_of
 from gnuradio.gsk.core.ledger import MARGIN_BITS, Ledger
 from gnuradio.gsk.formats.dump import dump_arrays
+from gnuradio.gsk.lab.scenes import SCENES
 from gnuradio.gsk.protocol import messages, wire
 from gnuradio.gsk.protocol.steps.verdict import RESERVE_BITS, Account
 from scipy.signal import lfilter
@@ -103,3 +106,14 @@ def test_the_same_bits_give_unrelated_keys_under_fresh_seeds(monkeypatch, profil
     assert np.array_equal(*(run.inspections[0][1].symbols for run in runs))
     one, other = (np.frombuffer(b"".join(key.material for key in run.keys[:10]), "u1") for run in runs)
     assert np.unpackbits(one ^ other).mean() == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(("turns", "dims"), [(3, 2), (40, 1)])
+def test_a_fixed_part_that_a_radio_turns_round_is_no_repeat(turns, dims):
+    scene, rows, history = replace(SCENES["home"], probe_rate=200), 2000, History(2000, 1)
+    readings = scene.trace(60, 1).readings["h12_at_1"]
+    readings = readings * np.exp(2j * np.pi * turns * np.arange(len(readings)) / rows)[:, None]
+    for epoch in np.split(readings, 6):
+        assert not history.is_tied(imprint := imprint_of(epoch, rows, dims))
+        history.remember(imprint)
+    assert history.is_tied(imprint_of(readings[500:2500], rows, dims))

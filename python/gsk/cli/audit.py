@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from ..core.errors import InputError, real
+from ..core.profiles import PROFILES
 from ..core.settings import Settings
 from ..formats.traces.reader import read_trace
 from ..lab.audit.comparison import cases_for, compare_rules, plot_leak
@@ -150,6 +151,7 @@ _QUANTITIES = {
 
 def summary(report: dict[str, Any]) -> str:
     settings, eve = report["settings"], report["eve"]
+    pools = PROFILES[settings["profile"]].pools
     readings = f"{eve['readings'] or 'no'} readings of her own"
     if eve["readings"]:
         readings += ", which the ledger " + ("does not know" if eve["hidden"] else "knows")
@@ -158,12 +160,11 @@ def summary(report: dict[str, Any]) -> str:
         f"{report['blocks']:,} blocks, seed {report['seed']}",
         f"{report['ledger']['raw']:,} raw bits, {report['secret_bits']:,} secret.",
         *([f"No key: {report['reason']}"] if report["reason"] else []),
-        f"Eve has every c_sum, the control messages and {readings}.",
+        f"Eve has {'' if pools else 'every c_sum, '}the control messages and {readings}.",
         "",
         *(_attacks(report) if report["ledger"]["raw"] else ["There are no raw bits to attack."]),
         "",
-        *_propositions(report["propositions"]),
-        "",
+        *([] if pools else [*_propositions(report["propositions"]), ""]),
         _key_tests(report["sp800_22"]),
         "Sound: the ledger covers what these attacks learnt." if report["sound"] else "NOT SOUND.",
     ]

@@ -118,13 +118,13 @@ class Quantising:
         )
 
     def _judged(self, epoch: Quantised, is_whole: bool = True) -> Quantised:
-        used, fresh = thinned(epoch, self._settings.spacing), []
+        used, fresh, dims = thinned(epoch, self._settings.spacing), [], self._settings.dims
         for peer, in_use in enumerate(self._used):
             if not in_use or np.isfinite(used.readings[:, peer]).any(axis=1).sum() < FEWEST_ROWS:
                 epoch.verdicts[:, peer] = Verdict.EMPTY
             elif (lively := used.lively(peer, self._settings)).sum() < FEWEST_ROWS:
                 epoch.verdicts[:, peer] = Verdict.STILL
-            elif self._history.is_tied(imprint := imprint_of(used.readings[lively, peer], self._rows)):
+            elif self._history.is_tied(imprint := imprint_of(used.readings[lively, peer], self._rows, dims)):
                 epoch.verdicts[:, peer] = Verdict.TIED
             else:
                 fresh.append(imprint)

@@ -33,11 +33,14 @@ class Imprint:
     """Of one tone's field and amplitude, whitened and padded."""
 
 
-def imprint_of(readings: Array, epoch_rows: int) -> Imprint:
-    """From a link's lively rows."""
+def imprint_of(readings: Array, epoch_rows: int, dims: int = 2) -> Imprint:
+    """From a link's lively rows. With one dimension the phase is left out, as it is from the key.
+
+    A radio's own phase turns the fixed part round and round, which would pass for a repeat.
+    """
     some = readings[:, :: -(-readings.shape[1] // _PROBES)]
-    dims = 2 if np.iscomplexobj(some) and not cleaning.has_arbitrary_phase(some) else 1
-    values = np.nan_to_num(standardised(some, dims))
+    dims = dims if np.iscomplexobj(some) and not cleaning.has_arbitrary_phase(some) else 1
+    values = np.nan_to_num(standardised(cleaning.steadied(some) if dims == 2 else some, dims))
     tone, size = int(np.isfinite(some).sum(axis=0).argmax()), fft.next_fast_len(2 * epoch_rows)
     amplitudes = np.abs(some[:, tone : tone + 1])
     forms = {"amplitude": np.nan_to_num(amplitudes - cleaning.mean_of(amplitudes))[:, 0]}
