@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from gnuradio.gsk.blocks.ports import NODE_WIRING
 from gnuradio.gsk.core.declarations import Setting, Table
 from gnuradio.gsk.core.radio_specs import RADIOS
 from gnuradio.gsk.core.radio_specs.base import HardwareSpec
@@ -120,14 +119,8 @@ def parts() -> dict[str, str]:
     moves = [
         f"{old.name} --> {new.name}: {why.value}" for old in State for why, new in TRANSITIONS[old].items()
     ]
-    wires = [f"{origin} -- {port} --> {target}" for origin, port, target in NODE_WIRING]
-    ends = [
-        "transmitter ==> radio ==> channel_estimator",
-        "key_agreement <-- control messages --> control_link",
-    ]
     return {table.__name__: _table(table) for table in tables} | {
         "devices": "\n\n".join(f"A {title} takes:\n\n{_table(device)}" for title, device in devices.items()),
-        "wiring": _diagram("flowchart LR", [*ends, *wires]),
         "states": _diagram("stateDiagram-v2", [f"[*] --> {State.WAITING.name}", *moves])
         + "\n\n| state | meaning |\n|---|---|"
         + "".join(f"\n| `{state.name}` | {state.value} |" for state in State),

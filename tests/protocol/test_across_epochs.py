@@ -114,6 +114,7 @@ def test_a_fixed_part_that_a_radio_turns_round_is_no_repeat(turns, dims):
     readings = scene.trace(60, 1).readings["h12_at_1"]
     readings = readings * np.exp(2j * np.pi * turns * np.arange(len(readings)) / rows)[:, None]
     for epoch in np.split(readings, 6):
-        assert not history.is_tied(imprint := imprint_of(epoch, rows, dims))
+        imprint = imprint_of(epoch, rows, dims)
+        assert not history.is_tied(imprint)
         history.remember(imprint)
     assert history.is_tied(imprint_of(readings[500:2500], rows, dims))
