@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.profiles import PROFILES
 from ...core.settings import Settings
 from ...phy.models.fading import Channel
 from ..plots.canvas import COLOURS, draw_curve, drawing
@@ -15,6 +16,7 @@ from ..sweep.trials import Plan, Point
 _BLOCKS, _TRIALS = 16_384, 3
 _SNRS_DB = (5, 10, 15, 20, 25, 30)
 _CASES = {
+    ("pooled", 3, "control"): (COLOURS[3], "D"),
     ("multilevel", 3, "control"): (COLOURS[0], "^"),
     ("multilevel", 2, "control"): (COLOURS[0], "o"),
     ("multilevel", 3, "air"): (COLOURS[5], "^"),
@@ -53,7 +55,8 @@ def draw(rows: list[Row], path: Path) -> None:
                 for row in rows
                 if tuple(row.labels.values())[:3] == case
             ]
-            label = f"{profile}, {links} links" + (", c_sum on control" if phase4 == "control" else "")
+            has_sums = phase4 == "control" and not PROFILES[profile].pools
+            label = f"{profile}, {links} links" + ", c_sum on control" * has_sums
             line = "--" if links == 3 else "-"
             draw_curve(axes, _SNRS_DB, estimates, color=colour, marker=marker, linestyle=line, label=label)
         axes.set(xlabel="SNR (dB)", ylabel=METRICS["secret_bits_per_block"].title, ylim=(0, None))
