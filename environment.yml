@@ -7,12 +7,14 @@ dependencies:
   # Later builds of this version do not load GNU Radio's Qt widgets.
   - qwt=6.3.0=*_0
   - numpy>=2
+  - aiohttp
   - click
   - cryptography
   - matplotlib-base
   - msgpack-python
   - numba
   - pip
+  - portalocker
   - pyzmq
   - rich
   - scipy

@@ -28,10 +28,13 @@ requirements:
     - msgpack-python >=1.0
     - numba >=0.55
     - numpy >=1.21
+    - portalocker >=2.2
     - pyzmq >=22
     - rich >=11
     - scipy >=1.8
     - tomli >=1.2
+  run_constraints:
+    - aiohttp >=3.8
 
 tests:
   - script:
