@@ -1,15 +1,18 @@
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 
 import pytest
 from click.testing import CliRunner
 from gnuradio.gsk.cli.keys import command
-from gnuradio.gsk.core.errors import InputError
+from gnuradio.gsk.core.errors import GskError, InputError
 from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.store.key_store import KeyStore
+from stores import is_on_disk, key, stocked
+from testbed import Testbed
 
 RADIO = Key("a" * 32, b"\xfb" * 32, "radio")
 SIMULATED = Key("b" * 32, b"\x01" * 32, "simulated")
@@ -68,6 +71,53 @@ def test_the_key_alone_goes_to_standard_output(folder, options, expected):
     assert result.stderr == f"key_id: {RADIO.key_id}\n"
 
 
+def test_a_key_is_taken_as_one_json_object(folder):
+    result = run(folder, "--take", "--json", "--format", "base64")
+    assert json.loads(result.stdout) == {"key_id": "a" * 32, "source": "radio", "key": "+/v7" * 10 + "+/s="}
+    assert result.stderr == ""
+
+
+def test_a_key_that_two_nodes_used_is_not_the_next_one_of_the_third(tmp_path):
+    bed = stocked(Testbed(tmp_path), range(6))
+    first = json.loads(run(bed.file("node1"), "--take", "--json").stdout)
+    assert run(bed.file("node2"), "--take", "--id", first["key_id"]).stdout.strip() == first["key"]
+    rest = [run(path, "--take") for path in (bed.file("node3"), tmp_path / "node3", tmp_path / "node3")]
+    assert [each.stdout.strip() for each in rest] == [key(2).material.hex(), key(5).material.hex(), ""]
+    assert rest[2].exit_code == 3 and "for another node than node 3" in rest[2].stderr
+    listing = json.loads(run(tmp_path / "node1", "--json").stdout)
+    assert [each["owner"] for each in listing.pop("keys")] == [1, 2, 3, 1, 2, 3]
+    assert listing == {"available": 5, "taken": 1, "pending": 0, "fresh": 1}
+
+
+@pytest.mark.parametrize(
+    ("version", "line", "is_erased"),
+    [(2, "", True), (2, 'taken_keys = "keep"', False), (1, "", False), (1, 'taken_keys = "erase"', True)],
+)
+def test_erasure_is_on_in_a_new_file_and_off_in_one_of_release_1(tmp_path, version, line, is_erased):
+    bed = stocked(Testbed(tmp_path), [0])
+    bed.edit("node1", "version = 2", f"version = {version}")
+    bed.edit("node1", 'taken_keys = "erase"', line)
+    assert run(bed.file("node1"), "--take").stdout.strip() == key(0).material.hex()
+    assert is_on_disk(key(0), tmp_path / "node1") != is_erased
+
+
+def test_a_restored_store_is_listed_and_gives_no_key_until_it_is_recovered(tmp_path, caplog):
+    bed, folder = stocked(Testbed(tmp_path), range(9)), tmp_path / "node1"
+    run(bed.file("node1"), "--take")
+    shutil.copytree(folder, tmp_path / "backup")
+    run(folder, "--take")
+    shutil.rmtree(folder)
+    for options in ([], ["--take"]):
+        with pytest.raises(GskError, match="is gone, with 7 keys"):
+            run(folder, *options)
+    shutil.copytree(tmp_path / "backup", folder)
+    assert "8 available" in run(folder).stdout and "rolled back" in caplog.text
+    with pytest.raises(GskError, match=r"rolled back.*--recover"):
+        run(bed.file("node1"), "--take")
+    assert "8 keys were given up" in run(folder, "--recover").stdout
+    assert run(folder, "--take").exit_code == 3
+
+
 def test_a_simulated_key_is_taken_by_id_once_and_with_a_warning(folder):
     first, second = (run(folder, "--take", "--id", "B" * 32) for _ in range(2))
     assert first.stdout == "01" * 32 + "\n"
@@ -121,7 +171,8 @@ def test_a_path_that_is_no_store_is_refused(folder, name, content, cause):
     [
         ["--id", "a" * 32],
         ["--format", "raw"],
-        ["--take", "--json"],
+        ["--take", "--json", "--format", "raw"],
+        ["--take", "--recover"],
         ["--take", "--id", ""],
         ["--take", "--id", "d" * 32],
     ],

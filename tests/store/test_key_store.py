@@ -1,4 +1,5 @@
 import errno
+import fcntl
 import hashlib
 import json
 import os
@@ -10,21 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from gnuradio.gsk.core.errors import GskError, InputError
 from gnuradio.gsk.core.keys import Key
-from gnuradio.gsk.formats import files
-from gnuradio.gsk.store import records
+from gnuradio.gsk.store import key_store, records
+from gnuradio.gsk.store.journal import Journal
 from gnuradio.gsk.store.key_store import KeyStore, NoKeyError
-
-
-def key(number):
-    return Key(f"{number:032x}", hashlib.sha256(str(number).encode()).digest(), "radio")
-
-
-def keys(*numbers):
-    return [key(number) for number in numbers]
-
-
-def ids(*numbers):
-    return [key(number).key_id for number in numbers]
+from stores import ids, key, keys
 
 
 def states(store):
@@ -141,10 +131,11 @@ def test_threads_share_a_store(store):
         assert sorted(pool.map(add_and_take, range(20))) == ids(*range(20))
 
 
-def test_a_lock_that_is_never_freed_is_reported(store, monkeypatch):
+def test_the_lock_of_release_1_is_respected_and_reported_if_never_freed(store, monkeypatch):
     store.check_writable()
-    monkeypatch.setattr(files, "LOCK_WAIT_SECONDS", 0)
-    with files.locked(store.folder), pytest.raises(GskError, match="another process has held"):
+    monkeypatch.setattr(key_store, "LOCK_WAIT_SECONDS", 0)
+    with (store.folder / "lock").open() as file, pytest.raises(GskError, match="another process has held"):
+        fcntl.flock(file, fcntl.LOCK_EX)
         store.pending()
 
 
@@ -225,7 +216,7 @@ def test_a_crash_while_settling_neither_loses_nor_repeats_a_key(store, monkeypat
 
     store.add_pending(keys(1, 2))
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(files, "replace", crash)
+        patch.setattr(Journal, "remove", crash)
         store.settle(ids(1))
     assert states(store) == [(1, "available"), (2, "pending")]
     assert store.settle(ids(1, 2)) == keys(2)
@@ -237,7 +228,6 @@ def test_a_crash_while_settling_neither_loses_nor_repeats_a_key(store, monkeypat
         lambda store: store.add(keys(5, 6)),
         lambda store: store.add_pending(keys(5)),
         lambda store: store.settle(ids(2)),
-        lambda store: store.discard(ids(2)),
         KeyStore.take,
         KeyStore.check_writable,
     ],

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ..core.errors import InputError
 from ..core.radio_specs import RADIOS
@@ -18,7 +19,8 @@ from ..phy.frame import frame_for
 from ..phy.models.fading import ROOM, Channel
 from ..phy.parts import make_air
 from ..runtime import templates
-from ..runtime.config import node_settings
+from ..runtime.config import load_node_config, node_settings
+from ..store import certificates
 from ..store.credentials import AIR, FILE_NAME, parties, party
 from . import options as shared
 from .options import PATH
@@ -43,15 +45,23 @@ _LAST_PORT = 65535
     metavar="H1,H2,...[,AIR]",
     help="Where the nodes run, and the air if not beside node 1.  [default: loopback]",
 )
+@click.option(
+    "--add-certificates",
+    is_flag=True,
+    help="Only add the certificates of gsk serve and its applications, to a DIR that lacks them.",
+)
 @shared.radio_options
 @shared.protocol_options
 @shared.channel_options
 @shared.options_of(Channel, ROOM)
-def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> None:
+def command(folder: Path, port_base: int, hosts: str | None, add_certificates: bool, **options: Any) -> None:
     """Write each node's file, air.toml and their credentials into DIR. Nothing is overwritten.
 
     The nodes use the simulated air until their files name a radio's serial number and a frequency.
     """
+    if add_certificates:
+        _add_certificates(folder)
+        return
     resolved, channel = shared.settings_and_channel(options)
     chosen = {name: value for name, value in options.items() if value is not None and hasattr(resolved, name)}
     *addresses, air = _addresses(hosts, port_base, resolved.nodes)
@@ -65,13 +75,45 @@ def command(folder: Path, port_base: int, hosts: str | None, **options: Any) -> 
     contents = {
         f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials(resolved.nodes)
     }
+    contents |= _certificates([[address.host] for address in addresses])
     if given.get("code", CODES[0]) not in CODES:
         contents[_CODE_FILE], given["code"] = Path(given["code"]).read_bytes(), _CODE_FILE
     for node in resolved.topology.nodes:
         contents[f"{party(node)}.toml"] = templates.node_file(node, addresses, air, given).encode()
     contents[f"{AIR}.toml"] = templates.air_file(air, channel).encode()
-    _write_all(folder, contents)
+    _write_all(folder, contents, "Name a new folder.")
     click.echo(_directions(folder, [*addresses, air], given))
+
+
+def _certificates(hosts: list[list[str]]) -> dict[str, bytes]:
+    return {f"credentials/{name}": data for name, data in certificates.issue(hosts).items()}
+
+
+def _add_certificates(folder: Path) -> None:
+    context = click.get_current_context()
+    given = [
+        name for name in context.params if context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+    ]
+    if set(given) - {"folder", "add_certificates"}:
+        raise InputError("--add-certificates takes no other option: it reads the nodes' files in DIR")
+    configs = [load_node_config(path) for path in sorted(folder.glob("node[1-9].toml"))]
+    if not configs:
+        raise InputError(
+            f"{folder} holds no node's file, such as node1.toml. Name a folder that gsk init wrote."
+        )
+    hosts: list[list[str]] = [[] for _ in configs[0].addresses]
+    for config in configs:
+        if len(config.addresses) != len(hosts):
+            raise InputError(f"{config.path} and {configs[0].path} differ in their number of nodes")
+        for names, address in zip(hosts, config.addresses, strict=True):
+            names.append(parse_address("address", address).host)
+        hosts[config.node - 1].append(config.serve_address.host)
+    contents = _certificates(hosts)
+    _write_all(folder, contents, "To renew the certificates, first delete every credentials/*/*.pem.")
+    click.echo(
+        f"Wrote certificates into {folder / 'credentials'}. "
+        "The host of node J needs the .pem files of nodeJ, and its application those of appJ."
+    )
 
 
 def _addresses(hosts: str | None, port_base: int, nodes: int) -> list[Address]:
@@ -92,16 +134,16 @@ def _addresses(hosts: str | None, port_base: int, nodes: int) -> list[Address]:
         raise wrong from None
 
 
-def _write_all(folder: Path, contents: dict[str, bytes]) -> None:
+def _write_all(folder: Path, contents: dict[str, bytes], cure: str) -> None:
     """All of the files or none."""
     if taken := [name for name in reversed(contents) if os.path.lexists(folder / name)]:
-        raise InputError(f"{folder / taken[0]} exists, and gsk init overwrites nothing. Name a new folder.")
+        raise InputError(f"{folder / taken[0]} exists, and gsk init overwrites nothing. {cure}")
     written = []
     try:
         for name, data in contents.items():
             path = folder / name
             files.make_private_folder(path.parent)
-            path.touch(0o600 if path.name == FILE_NAME else 0o644, exist_ok=False)
+            path.touch(0o600 if name.startswith("credentials/") else 0o644, exist_ok=False)
             written.append(path)
             path.write_bytes(data)
     except OSError as cause:
@@ -121,7 +163,8 @@ def _directions(folder: Path, addresses: list[Address], given: dict[str, Any]) -
     lines += ["", "Start these in any order:", ""]
     for name in names:
         lines.append(f"  gsk {'air' if name == AIR else 'node'} {shlex.quote(str(folder / name))}.toml")
-    lines += ["", "The nodes use the simulated air, whose keys protect nothing."]
+    lines += ["", "Beside node J, gsk serve nodeJ.toml gives keys to whoever has credentials/appJ/."]
+    lines += ["The nodes use the simulated air, whose keys protect nothing."]
     if not RADIOS[given["radio"]].is_ideal:
         lines.append("For real radios, set serial and frequency in each node's file, and leave out gsk air.")
     return "\n".join(lines)

@@ -23,11 +23,9 @@ from ..runtime import service
 def node(path: Path, keys: int | None, metrics: Path | None) -> int:
     """Run one headless node, which stores keys as they come. CONFIG is a file that gsk init wrote."""
     service.begin(status_if_stopped=1 if keys else 0)
-    from ..runtime.config import NodeConfig, load_config
+    from ..runtime.config import load_node_config
 
-    config = load_config(path)
-    if not isinstance(config, NodeConfig):
-        raise InputError(f"{path} is the air's file. Run it with gsk air, or name a node's file.")
+    config = load_node_config(path)
     from ..runtime.daemon import run_node
 
     return run_node(config, keys or 0, metrics or config.metrics)

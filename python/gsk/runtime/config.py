@@ -20,8 +20,10 @@ from ..net.addresses import Address, parse_address, parse_node_addresses
 from ..phy.frame import frame_for
 from ..phy.models.fading import Channel
 from ..protocol.session import PATIENCE
+from ..store.custody import Custody
 
 VERSION = 2
+SERVE_PORT_BASE = 8140
 
 _needed = partial(setting, None, needed=True, kind=str)
 
@@ -38,6 +40,11 @@ class _File(Table):
 class NodeFile(_File):
     node: int = _needed("This node's number.", kind=int, span=(1, MOST_NODES), example="1")
     key_dir: str = _needed("The folder of its keys.", example='"node1"')
+    taken_keys: str = setting(
+        "erase",
+        "What becomes of a key on the disk once it is handed out. A file of version 1 keeps it unless told.",
+        choices=("erase", "keep"),
+    )
     metrics: str = setting("", "A file for JSON lines. Empty is none.")
     status: float = setting(5.0, "The time between status lines.", unit="s", span=(0.1, 86400))
 
@@ -53,6 +60,14 @@ class Control(Table):
     timeout: int = setting(
         PATIENCE, "After this silence a peer is gone, and its epoch abandoned.", unit="s", span=(3, 3600)
     )
+
+
+@dataclass(frozen=True)
+class Serve(Table):
+    address: str = setting(
+        "", f"The host:port of gsk serve. Empty is 127.0.0.1, and {SERVE_PORT_BASE} plus the node's number."
+    )
+    requests_per_second: int = setting(1000, "Further requests are refused.", span=(1, 1_000_000))
 
 
 @dataclass(frozen=True)
@@ -84,6 +99,7 @@ NODE_SCHEMA: Schema = {
     "device": _kinds(*(spec.device for spec in RADIOS.values() if isinstance(spec, HardwareSpec))),
     "air": _kinds(AirAddress),
     "record": _kinds(Record),
+    "serve": _kinds(Serve),
     "settings": _kinds(Settings) | {"code": str},
 }
 AIR_SCHEMA: Schema = {TOP: _kinds(AirFile), "channel": _kinds(Channel)}
@@ -104,6 +120,9 @@ class NodeConfig:
     radio: Device | Address
     """A real radio, or where the simulated air is."""
     record: Record
+    custody: Custody
+    serve_address: Address
+    requests_per_second: int
 
     @property
     def source(self) -> str:
@@ -145,6 +164,13 @@ def load_config(path: str | Path) -> NodeConfig | AirConfig:
     is_air = content.keys() & {"address", "channel"} and not content.keys() & {"node", "control"}
     tables = checked_tables(path, content, AIR_SCHEMA if is_air else NODE_SCHEMA)
     return _air(path, tables) if is_air else _node(path, tables)
+
+
+def load_node_config(path: Path) -> NodeConfig:
+    config = load_config(path)
+    if not isinstance(config, NodeConfig):
+        raise InputError(f"{path} is the air's file. Run it with gsk air, or name a node's file.")
+    return config
 
 
 def save_gains(path: Path, gains: dict[str, float]) -> None:
@@ -190,6 +216,8 @@ def node_settings(given: dict[str, Any], hardware: bool, version: int = VERSION)
 
 def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
     with blaming(path):
+        if tables[TOP].get("version") == 1:
+            tables[TOP].setdefault("taken_keys", "keep")
         top = NodeFile(**tables[TOP])
     with blaming(path, "settings"):
         given = dict(tables["settings"])
@@ -212,6 +240,11 @@ def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
         )
     with blaming(path, "record"):
         record = Record(**tables["record"])
+    with blaming(path, "serve"):
+        serve = Serve(**tables["serve"])
+        serve_address = parse_address(
+            "address", serve.address or f"127.0.0.1:{SERVE_PORT_BASE + top.node}", listening=True
+        )
     key_dir, credentials = beside(path, top.key_dir), beside(path, top.credentials)
     metrics = beside(path, top.metrics) if top.metrics else None
     return NodeConfig(
@@ -227,6 +260,9 @@ def _node(path: Path, tables: dict[str, dict[str, Any]]) -> NodeConfig:
         settings,
         radio,
         record,
+        Custody(top.node, settings.nodes, top.taken_keys == "erase"),
+        serve_address,
+        serve.requests_per_second,
     )
 
 

@@ -1,6 +1,5 @@
 """A headless node: its flowgraph, from the start to the stop."""
 
-import fcntl
 import importlib
 import logging
 import math
@@ -8,7 +7,7 @@ import os
 import signal
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -30,6 +29,8 @@ from ..core.radio_specs.base import Device
 from ..formats.metrics import Metrics
 from ..formats.toml import blaming
 from ..phy.frame import Frame, frame_for
+from ..store.key_store import KeyStore
+from ..store.lock import BusyError, holding
 from . import service
 from .config import NodeConfig
 from .watch import NodeWatch
@@ -40,6 +41,7 @@ _REFUSAL_SECONDS = 3
 _STOP_SECONDS = 10
 _HURRIED_SECONDS = 1.2
 _POLL_SECONDS = 0.05
+_STORE_CHECK_SECONDS = 1
 _log = logging.getLogger("gsk")
 
 
@@ -51,6 +53,7 @@ class NodeGraph:
     link: control_link
     radio: Any
     guarded: list[Guarded]
+    store: KeyStore
 
 
 def run_node(config: NodeConfig, keys: int, metrics: Path | None) -> int:
@@ -103,7 +106,8 @@ def _supervise(
     stopping: threading.Event,
     failures: list[GskError],
 ) -> int:
-    reported, refused = time.monotonic(), math.inf
+    reported = checked = time.monotonic()
+    refused = math.inf
     while not built.node.finished.is_set():
         now = time.monotonic()
         if failures:
@@ -117,6 +121,12 @@ def _supervise(
         if keys and watch.barren >= _MOST_BARREN_EPOCHS:
             _log.error("no key in %d epochs: %s", watch.barren, watch.reason)
             return NO_KEY_STATUS
+        if now - checked >= _STORE_CHECK_SECONDS:
+            checked = now
+            try:
+                built.store.check()
+            except GskError as failure:
+                return _failed(failure)
         if now - reported >= config.status_seconds:
             reported = now
             watch.report(getattr(built.radio, "problem", ""))
@@ -153,29 +163,19 @@ def warm_decoder() -> None:
     """Nodes on one computer take turns, so that the first compiles and the others load numba's cache."""
     import numba  # noqa: F401 (slow, and needs no turn)
 
-    folder = os.open(Path(ldpc.__file__).parent, os.O_RDONLY)
-    try:
-        _await_turn(folder)
+    with ExitStack() as turn:
+        # A turn only saves time, so go on without one where it does not come or locks do not work.
+        with suppress(OSError, BusyError):
+            file = turn.enter_context(Path(ldpc.__file__).open("rb"))
+            turn.enter_context(holding(file, _LONGEST_WAIT_SECONDS))
         code = adaptive_code(4096, 0.2)
         code.decoder(np.ones(code.length)).decode(code.parity(np.zeros(code.length, np.uint8)))
-    finally:
-        os.close(folder)
-
-
-def _await_turn(descriptor: int) -> None:
-    """A turn only saves time, so go on without one where it does not come or locks do not work."""
-    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
-    with suppress(OSError):
-        while time.monotonic() < deadline:
-            with suppress(BlockingIOError):
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return
-            time.sleep(0.02)
 
 
 def build_node(config: NodeConfig, keys: int = 0, **stand_ins: Any) -> NodeGraph:
     """Opens the key store, the control port and, last, the radio. `stand_ins` go to a real radio's block."""
-    device = config.device
+    device, store = config.device, KeyStore(config.key_dir)
+    store.start(config.custody)
     node = node_block(
         config.node,
         config.settings,
@@ -200,7 +200,7 @@ def build_node(config: NodeConfig, keys: int = 0, **stand_ins: Any) -> NodeGraph
         else:
             graph.msg_connect(node, ports.ESTIMATES, recorder, ports.ESTIMATES)
     guarded = [*node._parts, link, *recorders, *([radio] if isinstance(radio, Guarded) else [])]
-    return NodeGraph(graph, node, link, radio, guarded)
+    return NodeGraph(graph, node, link, radio, guarded, store)
 
 
 def _recorders(config: NodeConfig, frequency: float) -> list[Guarded]:

@@ -15,7 +15,7 @@ from ..core.settings import Settings
 from ..net.addresses import Address
 from ..phy.models.fading import Channel
 from ..store.credentials import AIR, party
-from .config import VERSION, AirAddress, AirFile, Control, NodeFile, Record
+from .config import VERSION, AirAddress, AirFile, Control, NodeFile, Record, Serve
 
 
 def node_file(node: int, addresses: Sequence[Address], air: Address, given: dict[str, Any]) -> str:
@@ -23,6 +23,7 @@ def node_file(node: int, addresses: Sequence[Address], air: Address, given: dict
         "version": VERSION,
         "node": node,
         "key_dir": party(node),
+        "taken_keys": NodeFile.taken_keys,
         "credentials": f"credentials/{party(node)}",
     }
     device = ""
@@ -44,6 +45,10 @@ def node_file(node: int, addresses: Sequence[Address], air: Address, given: dict
 {device}
 [air]
 {_lines(AirAddress, {"address": str(air)})}
+
+# For gsk serve, which hands keys to this node's application.
+[serve]
+{_lines(Serve, {})}
 
 # For gsk replay. Both hold what the keys are made from, so leave them off where keys are put to use.
 [record]

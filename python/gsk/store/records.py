@@ -9,7 +9,9 @@ from ..core.keys import KEY_BITS, SOURCES, UNRECORDED, Key
 
 VERSION = 1
 KEY_ID = re.compile("[0-9a-f]{32}")
-_KEY_HEX = re.compile(f"[0-9a-fA-F]{{{KEY_BITS // 4}}}")
+_KEY_HEX = re.compile(f"[-0-9a-fA-F]{{{KEY_BITS // 4}}}")
+"""Erasure puts dashes in place of the digits. A power cut may leave some of each."""
+_KEY_FIELD = re.compile(rb'("key"\s*:\s*")([-0-9a-fA-F]*)')
 
 Record = dict[str, Any]
 
@@ -44,13 +46,24 @@ def parse(line: bytes, *, with_key: bool) -> Record:
     return record
 
 
-def to_key(record: Record) -> Key:
-    return Key(
-        record["key_id"],
-        bytes.fromhex(record["key"]),
-        record["source"],
-        str(record.get("assumed_eve", UNRECORDED)),
-    )
+def erased(lines: bytes) -> bytes:
+    """The same lines, as long as before, without their keys."""
+    return _KEY_FIELD.sub(lambda field: field[1] + b"-" * len(field[2]), lines)
+
+
+def is_erased(record: Record) -> bool:
+    return "-" in record.get("key", "")
+
+
+def assumed_eve(record: Record) -> str:
+    return str(record.get("assumed_eve", UNRECORDED))
+
+
+def to_key(record: Record) -> Key | None:
+    """None if it was erased."""
+    if is_erased(record):
+        return None
+    return Key(record["key_id"], bytes.fromhex(record["key"]), record["source"], assumed_eve(record))
 
 
 def _check(record: Record, *, with_key: bool) -> None:
