@@ -36,7 +36,7 @@ templates:
 
 documentation: |-
     Decrypts what an Encryptor sent, with any of this node's last 4,096 keys. Up to 256 messages wait for \
-    their key. An altered message is dropped with a log line, but a repeated one is delivered again.
+    their key. An altered or repeated message is dropped with a log line.
 
     Parameters
     - Extra Ports: shows the ports that a working flowgraph can do without.

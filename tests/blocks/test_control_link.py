@@ -1,8 +1,9 @@
 import gc
 import json
 import queue
+import socket as tcp
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import pmt
 import pytest
@@ -11,6 +12,7 @@ from gnuradio import gr, gsk
 from gnuradio.gsk.blocks import pmt_codec
 from gnuradio.gsk.blocks.guarded import MessageBlock
 from gnuradio.gsk.core.errors import GskError, InputError
+from gnuradio.gsk.net.connections import MOST_OF_ONE_PARTY, MOST_SILENT
 from gnuradio.gsk.net.transport import MOST_QUEUED
 from gnuradio.gsk.protocol import wire
 from gnuradio.gsk.protocol.messages import Abort, Parity
@@ -32,6 +34,18 @@ class Inbox(MessageBlock):
         return self.messages.get(timeout=DEADLINE)
 
 
+class UsersInbox(gr.basic_block):
+    """A block that has nothing of gr-gsk in it."""
+
+    _take, next = Inbox._take, Inbox.next
+
+    def __init__(self):
+        gr.basic_block.__init__(self, "users_inbox", None, None)
+        self.messages, self.gate = queue.Queue(), threading.Event()
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self._take)
+
+
 def said(sender, text="hello"):
     return wire.encode(wire.Envelope(sender, Abort(text)))
 
@@ -42,8 +56,8 @@ def bed(tmp_path):
 
 
 @contextmanager
-def running_link(bed, node):
-    graph, inbox = gr.top_block(), Inbox()
+def running_link(bed, node, kind=Inbox):
+    graph, inbox = gr.top_block(), kind()
     link = gsk.control_link(node, bed.addresses, bed.credentials(f"node{node}"))
     graph.msg_connect(link, "control_out", inbox, "in")
     graph.start()
@@ -141,9 +155,56 @@ def test_a_flood_of_bad_messages_does_not_flood_the_log(bed, caplog):
         assert 1 <= len(caplog.records) <= 40
 
 
-def test_a_slow_consumer_leaves_memory_bounded_and_loses_nothing(bed):
-    data = wire.encode(wire.Envelope(2, Parity(bytes(100_000))))
+def test_a_message_of_endless_frames_is_cut_off_and_as_many_bytes_of_whole_ones_are_not(bed, caplog):
+    data = wire.encode(wire.Envelope(2, Parity(bytes(1 << 20))))
     with running_link(bed, 1) as (_, inbox), client(bed, keys_of(bed, "node2")) as peer:
+        for _ in range(60):
+            peer.send(data)
+        assert all(inbox.next() == data for _ in range(60))
+        assert "hung up" not in caplog.text
+        peer.send_multipart([data] * 2000, copy=False)
+        wait_until(lambda: "several frames" in caplog.text)
+        assert "hung up on a connection: its message of several frames is over 4 MiB" in caplog.text
+
+
+def test_idle_strangers_are_few_and_keep_no_peer_out(bed, caplog):
+    with (
+        running_link(bed, 1) as (_, inbox),
+        client(bed, keys_of(bed, "node2")) as early,
+        ExitStack() as stack,
+    ):
+        early.send(said(2))
+        inbox.next()
+        address = ("127.0.0.1", bed.port_base)
+        strangers = [stack.enter_context(tcp.create_connection(address)) for _ in range(MOST_SILENT + 20)]
+        wait_until(lambda: sum(map(is_closed, strangers)) >= 20)
+        assert [is_closed(each) for each in strangers] == [True] * 20 + [False] * MOST_SILENT
+        with client(bed, keys_of(bed, "node3")) as late:
+            late.send(said(3))
+            assert inbox.next() == said(3)
+        assert f"more than {MOST_SILENT} have sent nothing yet" in caplog.text
+
+
+def is_closed(connection):
+    try:
+        while connection.recv(4096, tcp.MSG_DONTWAIT):
+            pass
+    except BlockingIOError:
+        return False
+    return True
+
+
+def test_one_credential_holds_few_connections(bed, caplog):
+    with running_link(bed, 1), ExitStack() as stack:
+        for _ in range(MOST_OF_ONE_PARTY + 1):
+            stack.enter_context(client(bed, keys_of(bed, "node2"))).send(said(2))
+        wait_until(lambda: f"more than {MOST_OF_ONE_PARTY} are from node2" in caplog.text)
+
+
+@pytest.mark.parametrize("kind", [Inbox, UsersInbox])
+def test_a_slow_consumer_leaves_memory_bounded_and_loses_nothing(bed, kind):
+    data = wire.encode(wire.Envelope(2, Parity(bytes(100_000))))
+    with running_link(bed, 1, kind) as (_, inbox), client(bed, keys_of(bed, "node2")) as peer:
         inbox.gate.clear()
         sent = 0
         while inbox.nmsgs(pmt.intern("in")) < MOST_QUEUED or peer.poll(500, zmq.POLLOUT):

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import pmt
 
 from ..net.control_link import ControlLink
-from . import guarded, pmt_codec, ports
+from . import pmt_codec, ports
+from .backlog import Backlog
 from .guarded import MessageBlock, Networked
 
 
@@ -29,21 +27,8 @@ class control_link(Networked, MessageBlock):
         self, node: int, addresses: Sequence[str], credentials: str | Path, listen: str = ""
     ) -> None:
         deliver = partial(self._publish_bytes, ports.CONTROL_OUT)
-        self._worker = ControlLink(node, addresses, credentials, listen, deliver, self._backlog)
+        self._worker = ControlLink(
+            node, addresses, credentials, listen, deliver, Backlog(self, ports.CONTROL_OUT)
+        )
         super().__init__("gsk_control_link", ports.CONTROL_OUT)
         self._listen(ports.CONTROL_IN, lambda message: self._worker.send(pmt_codec.from_pdu(message)))
-
-    def _backlog(self) -> int:
-        """The longest queue behind the output. GNU Radio bounds none, and shows us only our own blocks'."""
-        subscribers = self.message_subscribers(pmt.intern(ports.CONTROL_OUT))
-        targets = [pmt.nth(index, subscribers) for index in range(pmt.length(subscribers))]
-        blocks: list[Any] = guarded.living_blocks()
-        return max(
-            (
-                block.nmsgs(pmt.cdr(target))
-                for target in targets
-                for block in blocks
-                if block.alias() == pmt.symbol_to_string(pmt.car(target))
-            ),
-            default=0,
-        )

@@ -1,11 +1,12 @@
 """Messages to the group under its freshest key, with AES-256-GCM.
 
-A ciphertext is a version byte, the key's id and a random nonce, which are all authenticated, then the
-encrypted bytes and the tag.
+A ciphertext is a version byte, the key's id and a nonce, which are all authenticated, then the
+encrypted bytes and the tag. Under each key a sender's nonces count up from a random start, so a reader
+needs little memory to know which it has seen.
 """
 
 import logging
-import os
+import secrets
 from collections import deque
 from typing import Any
 
@@ -15,6 +16,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from ..core.keys import Key
 from . import pmt_codec, ports
+from .backlog import Backlog
 from .guarded import MessageBlock
 
 PLAINTEXT, CIPHERTEXT = "plaintext", "ciphertext"
@@ -24,6 +26,10 @@ _KEY_ID, _NONCE = slice(1, 17), slice(17, 29)
 _SHORTEST = _NONCE.stop + 16
 _MOST_KEYS = 4096
 _MOST_WAITING = 256
+_NONCE_BYTES = _NONCE.stop - _NONCE.start
+_NONCES_IN_A_PAGE = 1024
+_MOST_PAGES = 1 << 16
+"""Of all keys together: 67 million messages that count up, or 65,536 with release 1's random nonces."""
 
 _log = logging.getLogger("gsk")
 
@@ -36,13 +42,16 @@ class encryptor(MessageBlock):
 
     def __init__(self) -> None:
         self._key: Key | None = None
+        self._nonce = 0
+        self._backlog = Backlog(self, CIPHERTEXT)
         self._waiting: deque[bytes] = deque()
         super().__init__("gsk_encryptor", CIPHERTEXT)
         self._listen(ports.KEYS, self._use, Key)
         self._listen(PLAINTEXT, self._take)
 
     def _use(self, key: Key) -> None:
-        self._key = key
+        # The top bit is left clear, so that the count cannot overflow.
+        self._key, self._nonce = key, secrets.randbits(8 * _NONCE_BYTES - 1)
         self._send_waiting()
 
     def _take(self, message: Any) -> None:
@@ -57,19 +66,25 @@ class encryptor(MessageBlock):
 
     def _send_waiting(self) -> None:
         while self._key and self._waiting:
-            header = _VERSION + bytes.fromhex(self._key.key_id) + os.urandom(_NONCE.stop - _NONCE.start)
+            self._nonce += 1
+            header = _VERSION + bytes.fromhex(self._key.key_id) + self._nonce.to_bytes(_NONCE_BYTES, "big")
             body = AESGCM(self._key.material).encrypt(header[_NONCE], self._waiting.popleft(), header)
-            self._publish_bytes(CIPHERTEXT, header + body)
+            if self._backlog.has_room():
+                self._publish_bytes(CIPHERTEXT, header + body)
 
 
 class decryptor(MessageBlock):
-    """Decrypts what an encryptor sent. A message waits for its key, and a false one costs a log line.
+    """Decrypts each message once. A message waits for its key, and a false or repeated one is dropped.
 
     Messages in: `keys`, and `ciphertext`, a PDU. Messages out: `plaintext`, a PDU of bytes.
     """
 
     def __init__(self) -> None:
         self._keys: dict[str, Key] = {}
+        self._seen: dict[str, dict[int, int]] = {}
+        """For each key, pages of one bit a nonce. They last as long as the key does."""
+        self._pages = 0
+        self._backlog = Backlog(self, PLAINTEXT)
         self._waiting: deque[bytes] = deque()
         super().__init__("gsk_decryptor", PLAINTEXT)
         self._listen(ports.KEYS, self._keep, Key)
@@ -78,7 +93,7 @@ class decryptor(MessageBlock):
     def _keep(self, key: Key) -> None:
         self._keys[key.key_id] = key
         if len(self._keys) > _MOST_KEYS:
-            del self._keys[next(iter(self._keys))]
+            self._forget(next(iter(self._keys)))
         for _ in range(len(self._waiting)):
             self._read(self._waiting.popleft())
 
@@ -101,7 +116,26 @@ class decryptor(MessageBlock):
         except InvalidTag:
             self._drop("it was altered, or made with another key")
             return
-        self._publish_bytes(PLAINTEXT, plaintext)
+        if not self._is_new(key.key_id, int.from_bytes(data[_NONCE], "big")):
+            self._drop("it was delivered before")
+        elif self._backlog.has_room():
+            self._publish_bytes(PLAINTEXT, plaintext)
+
+    def _is_new(self, key_id: str, nonce: int) -> bool:
+        pages = self._seen.setdefault(key_id, {})
+        page, place = divmod(nonce, _NONCES_IN_A_PAGE)
+        seen = pages.get(page, 0)
+        pages[page] = seen | 1 << place
+        self._pages += not seen
+        if self._pages > _MOST_PAGES:
+            oldest = next(each for each in self._keys if each in self._seen)
+            _log.warning("%s gives up the key %s, having no room to tell repeats", self.alias(), oldest)
+            self._forget(oldest)
+        return not seen >> place & 1
+
+    def _forget(self, key_id: str) -> None:
+        del self._keys[key_id]
+        self._pages -= len(self._seen.pop(key_id, ()))
 
     def _drop(self, cause: str) -> None:
         _log.warning("%s dropped a message: %s", self.alias(), cause)

@@ -24,6 +24,7 @@ from ..core.errors import GskError, InputError
 from ..core.topology import USUAL
 from ..store.credentials import Credential, parties, spoken
 from .addresses import Address
+from .connections import Connections
 
 MOST_QUEUED = 32
 """Messages that ZeroMQ holds for one connection in one direction."""
@@ -35,6 +36,9 @@ _FAREWELL_SECONDS = 1
 _REDIAL_SECONDS = 3
 _DEAD_SECONDS = 10
 _HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_OPENED = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
+_WATCH_SECONDS = 0.05
+"""Between two looks at the connections. A message can exceed its bound by what arrives in that time."""
 _log = logging.getLogger("gsk")
 
 
@@ -94,9 +98,12 @@ class Network:
         return self.credential.public_keys[self.credential.owner]
 
     def wait(self, seconds: float, *readable: Any) -> None:
-        """Until one of these sockets or descriptors has something to read. It also lets clients in."""
+        """Until one of these sockets or descriptors has something to read, and briefly at most.
+
+        It also lets clients in, and holds them to their bounds.
+        """
         own = [socket for end in self.ends for socket in end.helpers]
-        zmq.select([*own, *readable], [], [], seconds)
+        zmq.select([*own, *readable], [], [], min(seconds, _WATCH_SECONDS))
         for end in self.ends:
             end.attend()
 
@@ -125,18 +132,45 @@ class _End:
         socket.tcp_maxrt = 1000 * _DEAD_SECONDS
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, _DEAD_SECONDS, 5
         socket.curve_secretkey = self._network.credential.secret_key.encode()
-        events = _HANDSHAKE_FAILED | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED
+        events = _HANDSHAKE_FAILED | zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_DISCONNECTED | _OPENED
         self._monitor = socket.get_monitor_socket(events, f"inproc://{secrets.token_hex(8)}")
         self.helpers = [self._monitor]
+        self._connections = Connections(
+            self._most_bytes,
+            MOST_QUEUED,
+            lambda cause: self._network.complain(f"{self._owner} hung up on a connection: {cause}"),
+        )
+        self._news: list[int] = []
+        self._watched = -math.inf
 
     def attend(self) -> None:
         raise NotImplementedError
 
     def _events(self) -> list[int]:
-        events: list[int] = []
-        while len(events) < 1000 and self._monitor.poll(0):
-            events.append(int(recv_monitor_message(self._monitor)["event"]))
+        """The failed handshakes and lost connections since the last call."""
+        self._read_monitor()
+        events, self._news = self._news, []
         return events
+
+    def _read_monitor(self) -> None:
+        for _ in range(1000):
+            if not self._monitor.poll(0):
+                return
+            message = recv_monitor_message(self._monitor)
+            event, descriptor = int(message["event"]), int(message["value"])
+            if event & _OPENED:
+                self._connections.opened(descriptor, self._address.port)
+                continue
+            if event == zmq.EVENT_DISCONNECTED:
+                self._connections.closed(descriptor)
+            self._news.append(event)
+
+    def _enforce_bounds(self) -> int:
+        """The number of admitted connections that it ended."""
+        if time.monotonic() - self._watched < _WATCH_SECONDS / 2:
+            return 0
+        self._watched = time.monotonic()
+        return self._connections.enforce(lambda: bool(self.socket.poll(0)))
 
     def _send(self, *frames: bytes) -> bool:
         try:
@@ -146,9 +180,16 @@ class _End:
         return True
 
     def _receive(self) -> list[Any]:
-        with suppress(zmq.Again):
-            return self.socket.recv_multipart(zmq.DONTWAIT, copy=False)
-        return []
+        try:
+            frames = self.socket.recv_multipart(zmq.DONTWAIT, copy=False)
+        except zmq.Again:
+            return []
+        self._read_monitor()  # its connection may be newer than the last look
+        self._connections.heard(frames[-1].get(zmq.SRCFD), self._party_of(frames[-1]), list(map(len, frames)))
+        return frames
+
+    def _party_of(self, frame: Any) -> str:
+        raise NotImplementedError
 
     def close(self, milliseconds: int) -> None:
         self.socket.disable_monitor()
@@ -188,7 +229,10 @@ class Door(_End):
         if frames and len(frames[-1]) == len(_FAREWELL) and frames[-1].bytes == _FAREWELL:
             self._expected_hang_ups += 1
             return None
-        return (str(frames[-1].get("User-Id")), [frame.bytes for frame in frames]) if frames else None
+        return (self._party_of(frames[-1]), [frame.bytes for frame in frames]) if frames else None
+
+    def _party_of(self, frame: Any) -> str:
+        return str(frame.get("User-Id"))
 
     def answer(self, route: bytes, data: bytes) -> None:
         """On a ROUTER, where a message's first frame is its route."""
@@ -207,6 +251,7 @@ class Door(_End):
                 self._hang_ups.append(time.monotonic())
             else:
                 self._expected_hang_ups += 1
+        self._expected_hang_ups += self._enforce_bounds()
         while self._hang_ups and self._expected_hang_ups:
             self._hang_ups.popleft()
             self._expected_hang_ups -= 1
@@ -269,12 +314,16 @@ class Line(_End):
         frames = self._receive()
         return frames[0].bytes if frames else None
 
+    def _party_of(self, frame: Any) -> str:
+        return self._peer
+
     def attend(self) -> None:
         if any(event != zmq.EVENT_DISCONNECTED for event in self._events()):
             self._network.complain(
                 f"{self._owner} failed the handshake with {spoken(self._peer)} at {self._address}. "
                 "If that goes on, check the address, and that both credentials come from one run of gsk init."
             )
+        self._enforce_bounds()
         if self.socket.poll(0, zmq.POLLOUT):
             self._last_usable = time.monotonic()
         elif time.monotonic() - self._last_usable > _REDIAL_SECONDS:
