@@ -5,7 +5,7 @@ import importlib
 import os
 from pathlib import Path
 
-PARTS = ("rooms", "radios", "groups", "keys", "node_speed", "coding", "receive_path")
+PARTS = ("rooms", "radios", "groups", "keys", "key_server", "node_speed", "coding", "receive_path")
 
 
 def main() -> None:

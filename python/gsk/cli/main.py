@@ -13,14 +13,15 @@ from ..core.errors import GskError, exit_status
 _COMMANDS = {
     "simulate": "Run three nodes and the simulated air in one GNU Radio flowgraph.",
     "replay": "Run the nodes' protocol on a trace, or on their recordings.",
-    "init": "Write the configuration and credentials of three nodes.",
+    "init": "Write the configuration and credentials of a group of nodes.",
     "node": "Run one headless node.",
-    "air": "Serve the simulated air to three node processes.",
+    "air": "Serve the simulated air to the nodes' processes.",
     "linkcheck": "Measure the three links, and say what to change. It makes no keys.",
     "sweep": "Vary any settings at symbol level, with confidence intervals and plots.",
     "figures": "Redraw the paper's result figures, and the key rate of every profile.",
     "audit": "Play the eavesdropper, and hold what she learns against the ledger.",
     "keys": "List a node's keys, or hand out one.",
+    "serve": "Hand a node's keys to its application, by ETSI GS QKD 014.",
     "doctor": "Check the installation and a configuration, and print the cure for each fault.",
     "companion": "Open GNU Radio Companion with the gr-gsk blocks.",
 }

@@ -56,7 +56,7 @@ class Connections:
             known.party = party
 
     def enforce(self, has_message: Callable[[], bool]) -> int:
-        """Hang up on whatever is beyond a bound, and return how many of those had finished their handshake."""
+        """Hang up on whatever is beyond a bound, and return how many of those had been let in."""
         doomed: dict[int, str] = {}
         by_party: dict[str, list[int]] = {}
         for descriptor, known in self._open.items():
