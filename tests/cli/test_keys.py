@@ -126,6 +126,11 @@ def test_a_simulated_key_is_taken_by_id_once_and_with_a_warning(folder):
     assert "already taken" in second.stderr
 
 
+def test_a_simulation_warns_that_its_keys_are_not_divided(folder):
+    run(folder, "--take")
+    assert "other nodes would hand out this key" in run(folder, "--take").stderr
+
+
 def test_no_key_left_is_status_3_with_the_reason(folder):
     results = [run(folder, "--take") for _ in range(3)]
     assert [result.exit_code for result in results] == [0, 0, 3]

@@ -180,6 +180,12 @@ def _take(folder: Path, custody: Custody | None, key_id: str | None, key_format:
         click.echo(
             f"warning: this key is {key.source}, so anybody can recompute it. It is not secret.", err=True
         )
+        if key_id is None and read_deed(folder).custody.nodes == 1:
+            click.echo(
+                f"warning: {folder} belongs to no node's file, so the other nodes would hand out this key "
+                "as fresh too. Give them its id.",
+                err=True,
+            )
     try:
         sys.stdout.buffer.write(output)
         sys.stdout.buffer.flush()
