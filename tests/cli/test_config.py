@@ -150,7 +150,7 @@ def test_a_room_goes_into_the_airs_file_and_the_nodes_suit_it(tmp_path):
 @pytest.mark.parametrize("nodes", [2, 8])
 def test_init_writes_a_file_and_a_credential_for_each_node_of_a_group(tmp_path, nodes):
     assert run(["init", str(tmp_path), "--nodes", str(nodes)]) == 0
-    assert len(list(tmp_path.glob("*.toml"))) == len(list(tmp_path.glob("credentials/*"))) == nodes + 1
+    assert len(list(tmp_path.glob("*.toml"))) == len(list(tmp_path.glob("credentials/*/*.json"))) == nodes + 1
     config = load_config(tmp_path / f"node{nodes}.toml")
     assert (len(config.addresses), config.radio.port, config.settings.profile) == (
         nodes,

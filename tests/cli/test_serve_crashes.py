@@ -3,10 +3,12 @@
 import http.client
 import random
 import re
+import socket
 import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -130,6 +132,18 @@ def test_50_clients_get_no_key_twice_and_kills_cost_only_the_answers_that_they_c
         f"Cut off after they were marked: {wasted.total()} fresh, "
         f"{sum(client.unfetched for client in clients)} by id. Peak MB: {peaks}"
     )
+
+
+@pytest.mark.slow
+def test_thousands_of_strangers_leave_a_server_within_its_memory(tmp_path):
+    with Testbed(tmp_path) as bed:
+        start_servers(bed, 1)
+        for _ in range(20):
+            with ExitStack() as stack:
+                for _ in range(200):
+                    stack.enter_context(socket.create_connection(("127.0.0.1", bed.servers[1])))
+                assert ask(bed, 1, "app2/status")[0] == 200
+        assert peak_megabytes(bed.processes["serve1"]) < SERVER_MEGABYTES
 
 
 def test_a_running_node_stops_when_its_store_is_gone_and_says_so_again_at_its_next_start(tmp_path):

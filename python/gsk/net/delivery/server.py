@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import logging
 import socket
 import ssl
@@ -71,6 +72,7 @@ class KeyServer:
         """Their transports, with the one that has been quiet for longest first."""
         self._busy: set[Any] = set()
         self._stopping = False
+        self._accepted = 0
 
     async def run(self, listener: socket.socket) -> None:
         """Until it is cancelled. It then sends the answers that are due, since their keys are taken."""
@@ -85,6 +87,7 @@ class KeyServer:
             keepalive_timeout=_IDLE_SECONDS,
         )
         listener.setblocking(False)
+        gc.freeze()  # so that a collection need not look at every module
         try:
             while True:
                 try:
@@ -93,6 +96,10 @@ class KeyServer:
                     self._complain(f"the key server cannot accept a connection: {cause.strerror}")
                     await asyncio.sleep(0.1)
                     continue
+                self._accepted += 1
+                if self._accepted % MOST_HANDSHAKES == 0:
+                    # A failed connection leaves asyncio's 256 kB buffer in a cycle of references.
+                    gc.collect()
                 if len(self._handshakes) >= MOST_HANDSHAKES:
                     # The oldest goes, so that idle strangers cannot keep the application out.
                     self._complain(
