@@ -141,11 +141,12 @@ def test_a_bad_request_gets_its_cause_and_uses_no_key(bed, path, body, status, w
     assert stock(bed) == before
 
 
+TEXT = st.text("-019a,\0é٣", max_size=5)
 NAMES = st.sampled_from(
     ["number", "size", "additional_slave_SAE_IDs", "key_IDs", "key_ID", "extension_optional"]
 )
 VALUES = st.recursive(
-    st.none() | st.integers() | st.floats() | st.text(max_size=5) | st.just("app3") | st.uuids().map(str),
+    st.none() | st.integers() | st.floats() | TEXT | st.just("app3") | st.uuids().map(str),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(NAMES, inner, max_size=2),
     max_leaves=4,
 )
@@ -153,7 +154,7 @@ VALUES = st.recursive(
 
 @given(
     st.sampled_from(["enc_keys", "dec_keys"]),
-    st.lists(st.tuples(NAMES, st.text(max_size=5)), max_size=1),
+    st.lists(st.tuples(NAMES, TEXT), max_size=1),
     st.dictionaries(NAMES, VALUES, max_size=2).map(lambda fields: json.dumps(fields).encode()) | st.binary(),
 )
 def test_any_request_is_an_order_or_a_400(action, query, body):

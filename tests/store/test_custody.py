@@ -239,6 +239,14 @@ def test_a_store_whose_owner_cannot_be_read_hands_out_nothing(store, text, words
         store.take()
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_root_leaves_every_file_to_the_stores_own_user(tmp_path):
+    (folder := tmp_path / "node1").mkdir()
+    os.chown(folder, 4321, 4321)
+    made(folder).take()
+    assert {path.stat().st_uid for path in tmp_path.rglob("*")} == {4321}
+
+
 def use_a_full_disk(disk, index):
     """Runs in a mount namespace, where `disk` is a small file system."""
     store = made(disk / "node1", numbers=range(600))

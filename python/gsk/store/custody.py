@@ -109,6 +109,9 @@ def write_witness(folder: Path, mark: Mark, durable: bool = False) -> None:
     path = witness_path(folder)
     if not path.exists():
         files.append(path, b"")
+        # Otherwise `sudo gsk keys` could lock the node's own user out.
+        if path.stat().st_uid == 0 and (owner := folder.stat()).st_uid != 0:
+            os.chown(path, owner.st_uid, owner.st_gid)
     with path.open("r+b", buffering=0) as file:
         file.write(json.dumps({"version": VERSION, **asdict(mark)}).ljust(_WITNESS_BYTES).encode() + b"\n")
         file.truncate()
