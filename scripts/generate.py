@@ -112,6 +112,7 @@ def parts() -> dict[str, str]:
         config.Control,
         config.AirAddress,
         config.Record,
+        config.Serve,
         config.AirFile,
         Settings,
         Channel,

@@ -18,6 +18,7 @@ from ..protocol.session import PATIENCE, SESSION_STREAM, Session
 from ..protocol.stages import DecodedSums, Quantised
 from ..store.key_store import KeyStore
 from . import pmt_codec, ports
+from .backlog import Backlog
 from .guarded import MessageBlock
 
 _TICK = "tick"
@@ -72,6 +73,7 @@ class key_agreement(MessageBlock):
         self.finished = threading.Event()
         """Set once the number of `keys` asked for has been settled and sent out."""
         self._done = -1
+        self._backlogs = {kind: Backlog(self, port) for kind, port in _PORTS.items()}
         self._ticked = threading.Event()
         self._stopping = threading.Event()
         super().__init__("gsk_key_agreement", ports.CONTROL_OUT, ports.DONE, *_PORTS.values())
@@ -120,7 +122,8 @@ class key_agreement(MessageBlock):
             else:
                 if isinstance(event, Peers) and event.refusal:
                     _log.error("%s", event.refusal)
-                self._publish(_PORTS[type(event)], event)
+                if self._backlogs[type(event)].has_room():
+                    self._publish(_PORTS[type(event)], event)
         if self._done != self._session.first_unfinished:
             self._done = self._session.first_unfinished
             self.message_port_pub(pmt.intern(ports.DONE), pmt.from_long(self._done))
@@ -150,10 +153,12 @@ class key_sink(MessageBlock):
 
     def __init__(self, key_dir: str | Path = "") -> None:
         self._store = _store_in(key_dir)
+        self._backlog = Backlog(self, ports.KEYS)
         super().__init__("gsk_key_sink", ports.KEYS)
         self._listen(ports.KEYS, self._keep, Key)
 
     def _keep(self, key: Key) -> None:
         if self._store:
             self._store.add([key])
-        self._publish(ports.KEYS, key)
+        if self._backlog.has_room():
+            self._publish(ports.KEYS, key)

@@ -1,17 +1,11 @@
-"""Private, durable files, and the lock on their folder."""
+"""Private, durable files."""
 
 import codecs
-import fcntl
 import os
 import os.path
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from ..core.errors import GskError
-
-LOCK_WAIT_SECONDS = 30.0
 
 
 def make_private_folder(folder: Path) -> None:
@@ -82,29 +76,6 @@ def replace(path: Path, data: bytes) -> None:
     finally:
         draft.unlink(missing_ok=True)
     sync_folder(path.parent)
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep out other processes and threads. The kernel frees the lock of a process that dies."""
-    with open_private(folder / "lock") as descriptor:
-        deadline = time.monotonic() + LOCK_WAIT_SECONDS
-        while True:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise GskError(
-                        f"another process has held the key store {folder} for {LOCK_WAIT_SECONDS:g} s. "
-                        "It may be paused, or rebuilding a large index. Try again when it goes on."
-                    ) from None
-                time.sleep(0.002)
-        try:
-            yield
-        finally:
-            # Closing is not enough where a forked child shares the descriptor.
-            fcntl.flock(descriptor, fcntl.LOCK_UN)
 
 
 BYTE_ORDER_MARKS = (

@@ -1,6 +1,5 @@
 """The finished trials of a sweep, on disk: a JSON line that names the sweep, then one for each trial."""
 
-import fcntl
 import json
 import math
 from collections.abc import Collection, Iterator
@@ -8,6 +7,8 @@ from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO
+
+import portalocker
 
 from .. import __version__
 from ..core.errors import GskError, InputError
@@ -62,8 +63,8 @@ def opened_state(folder: Path, sweep: dict[str, Any], metrics: Collection[str]) 
     path = folder / FILE_NAME
     with path.open("a+b") as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            portalocker.lock(file, portalocker.LOCK_EX | portalocker.LOCK_NB)
+        except portalocker.LockException:
             raise GskError(f"another sweep is running in {folder}") from None
         yield State(path, file, sweep, metrics)
 

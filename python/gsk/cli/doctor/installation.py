@@ -30,6 +30,7 @@ _LIBRARIES = {
     "rich": "rich",
     "matplotlib": "matplotlib",
     "cryptography": "cryptography",
+    "portalocker": "portalocker",
     **({} if sys.version_info >= (3, 11) else {"tomli": "tomli"}),
 }
 """From module to its name for pip."""
