@@ -1,6 +1,6 @@
 title: gr-gsk
 version: 1.1.0
-brief: Group secret keys from the fading channels between three radios
+brief: Group secret keys from the fading channels between two to eight radios
 tags:
   - physical-layer security
   - key generation
@@ -15,7 +15,7 @@ copyright_owner:
 license: GPL-3.0-or-later
 gr_supported_version: v3.10
 description: |-
-  Three radios measure the fading between them and derive one shared key. The module implements Joshi and
-  Harshan's opportunistic algebraic group secret-key generation, closes its leak, and adds reconciliation,
+  Radios probe the fading between them and derive one shared key. The module implements Joshi and
+  Harshan's opportunistic algebraic group secret-key generation, closes its leak, and adds information reconciliation,
   confirmation and privacy amplification. It runs over simulated air and on measured traces. Its USRP and
   HackRF blocks have been tested against stand-ins for the drivers, not on radios.

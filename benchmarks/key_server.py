@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from commands import Row
 from gnuradio.gsk.core.keys import Key
 from gnuradio.gsk.net.delivery.etsi014 import Json
 from gnuradio.gsk.net.delivery.server import KeyServer, listen_on
@@ -27,7 +28,6 @@ from gnuradio.gsk.store.custody import Custody
 from gnuradio.gsk.store.key_store import KeyStore
 from processes import GSK
 
-Row = tuple[str, str, str]
 _BATCH = 10_000
 _ROUNDS = 5
 
@@ -57,7 +57,7 @@ def _store_row(small: KeyStore, large: KeyStore, count: int) -> Row:
     reached = (
         f"{many / few:.2f} times ({many:.1f} and {few:.1f} ms), with {peak / 1000:.0f} kB of Python's heap"
     )
-    return f"taking and erasing a key, of {count:,} against of 1,000", "about 1", reached
+    return f"taking and erasing a key, of {count:,} against of 1,000", reached
 
 
 async def _serve_a_constant(path: Path) -> None:
@@ -127,9 +127,9 @@ def _server_rows(folder: Path, scale: int) -> Iterator[Row]:
             ]
             keys, constants = map(statistics.median, zip(*pairs, strict=True))
             reached = f"{keys / constants:.2f} times ({keys:,.0f} and {constants:,.0f} a second)"
-            yield f"`gsk serve` against a constant, one key a request, clients: {clients}", "-", reached
+            yield f"`gsk serve` against a constant, one key a request, clients: {clients}", reached
         rate = asyncio.run(_rate(real, context, 1, 128, 200 // scale))
-        yield "`gsk serve`, 128 keys a request, one client", "-", f"{rate:,.0f} keys a second"
+        yield "`gsk serve`, 128 keys a request, one client", f"{rate:,.0f} keys a second"
 
 
 def rows(quick: bool) -> list[Row]:

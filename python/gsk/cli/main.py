@@ -11,12 +11,12 @@ from .. import __version__
 from ..core.errors import GskError, exit_status
 
 _COMMANDS = {
-    "simulate": "Run three nodes and the simulated air in one GNU Radio flowgraph.",
+    "simulate": "Run the nodes and the simulated air in one GNU Radio flowgraph.",
     "replay": "Run the nodes' protocol on a trace, or on their recordings.",
     "init": "Write the configuration and credentials of a group of nodes.",
     "node": "Run one headless node.",
     "air": "Serve the simulated air to the nodes' processes.",
-    "linkcheck": "Measure the three links, and say what to change. It makes no keys.",
+    "linkcheck": "Measure the links, and say what to change. It makes no keys.",
     "sweep": "Vary any settings at symbol level, with confidence intervals and plots.",
     "figures": "Redraw the paper's result figures, and the key rate of every profile.",
     "audit": "Play the eavesdropper, and hold what she learns against the ledger.",
@@ -50,7 +50,7 @@ class _Commands(click.Group):
 @click.group("gsk", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="gr-gsk %(version)s")
 def gsk() -> None:
-    """Group secret keys from the fading channels between three radios.
+    """Group secret keys from the fading channels between two to eight radios.
 
     Exit status: 0 a key was agreed, 3 the run was sound but gave no key, 2 bad input, 1 anything else.
     """
