@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 import pytest
+from channels import rayleigh
 from gnuradio.gsk.core import consensus, phase4
 from gnuradio.gsk.core.llr import (
     bit_llrs,
@@ -16,10 +18,14 @@ from gnuradio.gsk.core.llr import (
     plane_llrs,
     reciprocal_llrs,
 )
+from gnuradio.gsk.core.preprocessing.analysis import nominal
+from gnuradio.gsk.core.preprocessing.following import viewed
 from gnuradio.gsk.core.preprocessing.reciprocity import NoiseModel, fit_noise
+from gnuradio.gsk.core.profiles.pooled import levels_of
 from gnuradio.gsk.core.profiles.sealed import Sealed
 from gnuradio.gsk.core.quantiser import LOST, equiprobable, nearest_point
 from gnuradio.gsk.core.ring import Ring
+from gnuradio.gsk.core.soft_levels import LinkLevels
 
 RING = Ring(6)
 LEVELS = range(8)
@@ -148,3 +154,16 @@ def test_the_noise_model_finds_the_correlation_and_the_outliers():
     assert model.outliers == pytest.approx(0.1, abs=0.02)
     belief = NoiseModel(-3.0, outliers=0.1).level_posterior(QUANTISERS[0], ours, np.zeros(5000))
     assert belief.sum(axis=1) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("believed", [0.6, 1.0, 1.8])
+def test_a_peer_learns_the_noise_from_the_planes_that_it_has_decoded(believed):
+    rng, count, share = np.random.default_rng(1), 2000, 0.01
+    common = np.sqrt(1 - share) * rayleigh(rng, count, 1)
+    theirs, ours = (nominal(common + np.sqrt(share) * rayleigh(rng, count, 1), np.zeros(count)) for _ in "ab")
+    view = replace(viewed(ours, theirs.scores), model=NoiseModel(np.log(believed * share), 1.0))
+    depths = np.full(2 * count, 7)
+    soft = LinkLevels(view, np.arange(2 * count), depths)
+    soft.learn(4, levels_of(theirs.scores.ravel(), depths))
+    information = -np.log2(1 - (1 - share) ** 2) / 2
+    assert soft.entropies.sum() == pytest.approx(7 - information, abs=0.07)

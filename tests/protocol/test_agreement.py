@@ -56,7 +56,7 @@ def test_the_syndrome_line_covers_every_bit_that_reconciliation_sent(settings):
     # The last byte of a message holds at least one bit.
     least = sum(8 * len(bits) - 7 for bits in sent) + len(requests)
     assert least <= parts.parity + parts.disclosed_planes + parts.frame_checks <= least + 7 * len(sent)
-    assert parts.reports >= sum(8 * (len(each.message.entropies) + 1) for each in needs)
+    assert parts.reports >= 8 * (len(needs) + sum(bool(each.message.mismatch) for each in needs))
     assert run.ledger.syndrome == sum(dataclasses.astuple(parts))
     assert run.ledger.confirmation == 8 * len(of_kind(heard, messages.Confirmation)[0].message.check) >= 64
     assert run.secret_bits == run.ledger.raw - sum(dataclasses.astuple(run.ledger)[1:])

@@ -124,9 +124,9 @@ class Leak(Message):
 
 @dataclass(frozen=True)
 class Need(Message):
-    """A peer's conditional entropy for each plane and its expected mismatch, as `share_code`."""
+    """A peer's conditional entropy of the next plane, and with the first its mismatch, as `share_code`."""
 
-    entropies: tuple[int, ...]
+    entropy: int
     mismatch: int
 
 

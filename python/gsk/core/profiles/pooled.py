@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Array, Floats, Indices, Levels
-from ..preprocessing.reciprocity import NoiseModel
+from ..arrays import Floats, Indices, Levels
 from ..quantiser import Quantiser, equiprobable
 from ..ring import Ring
 from .multilevel import Multilevel
@@ -34,12 +33,3 @@ def quantiser_of(planes: int) -> Quantiser:
 def levels_of(scores: Floats, planes: Indices) -> Levels:
     """Equiprobable levels, each of its own number of bits."""
     return np.minimum(ndtr(scores) * 2.0**planes, 2**planes - 1).astype(np.int64)
-
-
-def level_beliefs(model: NoiseModel, scores: Floats, hints: Floats, planes: Indices) -> Array:
-    """(n, 2^most planes). A plane's place counts from the lowest bit, where all samples are equally noisy."""
-    beliefs = np.zeros((len(scores), 1 << planes.max()), np.float32)
-    for count in np.unique(planes).tolist():
-        rows = np.flatnonzero(planes == count)
-        beliefs[rows, : 1 << count] = model.level_posterior(quantiser_of(count), scores[rows], hints[rows])
-    return beliefs

@@ -11,6 +11,7 @@ from ...core.consensus import DROPPED
 from ...core.ledger import Ledger
 from ...core.randomness import Randomness
 from ...core.settings import Settings
+from ...core.soft_levels import SoftLevels
 from ...core.topology import Star
 from ...protocol.dialogue import Seat
 from ...protocol.events import Inspection
@@ -50,7 +51,7 @@ def decode(
     for rows in filter(len, parts):
         seat, own = (
             Seat(_EVE, settings, cast(Any, None), Randomness(0)),
-            beliefs[rows, : 1 << depths[rows].max()],
+            SoftLevels(beliefs[rows, : 1 << depths[rows].max()]),
         )
         ended = transcript.play(reconcile(seat, star, depths[rows], words[rows], own))
         words[rows] = ended.symbols

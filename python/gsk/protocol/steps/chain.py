@@ -9,6 +9,7 @@ from ...core.entropy.source import Deficit, charged, joint_likeness, uneven_cell
 from ...core.ledger import CONFIRMATION_BITS, MARGIN_BITS, Ledger, SyndromeParts
 from ...core.quantiser import LOST
 from ...core.settings import Settings
+from ...core.soft_levels import SoftLevels
 from ...core.topology import Topology, link_of
 from ..dialogue import Script, Seat
 from ..events import Inspection, Outcome
@@ -129,7 +130,8 @@ def _reconcile_star(seat: Seat, sifted: Sifted) -> Script[Reconciled]:
     if not wanted.any():
         return Reconciled(np.zeros(0, np.uint8), sifted.symbols[wanted], 0.0, math.nan, 0, 0)
     beliefs = None if seat.node == star.facilitator else sifted.rule.beliefs(observe(seat, sifted), wanted)
-    return (yield from reconcile(seat, star, np.full(wanted.sum(), planes), sifted.symbols[wanted], beliefs))
+    soft = None if beliefs is None else SoftLevels(beliefs)
+    return (yield from reconcile(seat, star, np.full(wanted.sum(), planes), sifted.symbols[wanted], soft))
 
 
 def _summed_up(

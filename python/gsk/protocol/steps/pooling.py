@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Bits, Floats, Indices, Mask
+from ...core.arrays import Bits, Indices, Mask
 from ...core.entropy.evidence import Evidence
 from ...core.entropy.source import Deficit, judge
 from ...core.ledger import CONFIRMATION_BITS, MARGIN_BITS, Ledger, SyndromeParts
 from ...core.preprocessing.description import LEVELS_A_BIT
-from ...core.preprocessing.following import View
-from ...core.profiles.pooled import MOST_PLANES, level_beliefs, levels_of
+from ...core.profiles.pooled import MOST_PLANES, levels_of
 from ...core.settings import Settings
+from ...core.soft_levels import LinkLevels
 from ...core.topology import Link, Star
 from ..dialogue import INFORMATION_STEPS, Script, Seat, expect
 from ..events import Inspection, Outcome
@@ -32,8 +32,6 @@ from .verdict import Account, Judged, Memory
 
 _BATCH_SAMPLES = 1 << 15
 _DISCLOSED_SCORE_BITS = 16
-_AMPLITUDE_DOUBTS = (-0.5, 0.5)
-"""The noise of a single amplitude is known only roughly, and a decoder suffers more from too much trust."""
 _MOST_POOLED = 1 << 23
 """Bits in one link's pool. Beyond that the oldest are dropped."""
 
@@ -132,8 +130,8 @@ def _distil(
     if expected > sum(fixed[:-1]) + MARGIN_BITS + seat.charges["reports"]:
         for rows in batches(depths, spent):
             view, places = surveyed.view, np.flatnonzero(samples)[rows]
-            beliefs = _beliefs(view, places, depths[rows]) if view else None
-            results.append((yield from reconcile(seat, star, depths[rows], symbols[rows], beliefs)))
+            soft = LinkLevels(view, places, depths[rows]) if view else None
+            results.append((yield from reconcile(seat, star, depths[rows], symbols[rows], soft)))
             corrected[rows] = results[-1].symbols
     else:
         seat.charges["dropped_frames"] += max(int(depths[~spent].sum()) - expected, 0)
@@ -161,17 +159,6 @@ def batches(depths: Indices, spent: Mask) -> list[Indices]:
     wanted = np.flatnonzero(~spent)
     wanted = wanted[np.argsort(-depths[wanted], kind="stable")]
     return np.array_split(wanted, -(-len(wanted) // _BATCH_SAMPLES))
-
-
-def _beliefs(view: View, places: Indices, depths: Indices) -> Floats:
-    scores, hints, description = (
-        view.scores.ravel()[places],
-        view.hints.ravel()[places],
-        view.analysis.description,
-    )
-    doubts = _AMPLITUDE_DOUBTS if description.is_plain and description.dims == 1 else (0.0,)
-    first, *others = (level_beliefs(view.model, scores, hints + each, depths) for each in doubts)
-    return sum(others, first) / len(doubts)
 
 
 def _earlier(settings: Settings, link: Link, node: int) -> list[int]:

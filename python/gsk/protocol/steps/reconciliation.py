@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from ...core.arrays import Bits, Floats, Indices, Levels
 from ...core.ldpc.adaptive import MAX_ENTROPY, MAX_FRAME, adaptive_code
 from ...core.ldpc.fixed import ParityMatrix, fixed_code
 from ...core.ldpc.graph import Decoder
-from ...core.llr import plane_entropies, plane_llrs
+from ...core.llr import plane_llrs
 from ...core.privacy_amplification import toeplitz_hash
+from ...core.soft_levels import SoftLevels
 from ...core.topology import Star
-from ..dialogue import SHARE_BITS, Script, Seat, expect, pack, share_code, share_of, unpack, unpack_mask
+from ..dialogue import SHARE_BITS, Script, Seat, pack, share_code, share_of, unpack, unpack_mask
 from ..messages import Need, Parity, Plane, Request
 
 TAG_BITS = 16
@@ -38,31 +39,35 @@ class Reconciled:
 
 
 def reconcile(
-    seat: Seat, star: Star, depths: Indices, symbols: Levels, beliefs: Floats | None
+    seat: Seat, star: Star, depths: Indices, symbols: Levels, soft: SoftLevels | None
 ) -> Script[Reconciled]:
-    """`symbols` are the facilitator's own or a peer's guesses. Only peers have `beliefs`.
+    """`symbols` are the facilitator's own or a peer's guesses. Only peers have `soft` levels.
 
     `depths` are the planes of each symbol. Above them it has zeros, which cost nothing to reconcile.
     """
-    entropies, mismatch = yield from _exchange_needs(seat, star, depths, beliefs)
-    coded = [entropy <= MAX_ENTROPY for entropy in entropies]
-    rows_of_frames = split_frames(len(symbols), seat.settings.matrix) if any(coded) else []
-    frames = [_Frame(rows, symbols[rows]) for rows in rows_of_frames]
-    framed = sum(len(frame.rows) for frame in frames)
+    frames = [_Frame(rows, symbols[rows]) for rows in split_frames(len(symbols), seat.settings.matrix)]
+    framed, planes = sum(len(frame.rows) for frame in frames), int(depths.max())
     seat.charges["dropped_frames"] += int(depths.sum()) - sum(
         int(depths[frame.rows].sum()) for frame in frames
     )
-    bits, needed, lost = [np.zeros(0, np.uint8)], 0.0, 0
-    for plane, entropy in enumerate(entropies if frames else ()):
+    bits, words = [np.zeros(0, np.uint8)], symbols.copy()
+    needed, mismatch, coded, lost = 0.0, 0.0, 0, 0
+    for plane in range(planes if frames else 1):
+        if plane and soft:
+            soft.learn(plane, words)
+        needs = (yield from seat.hear_all(Need, star.peers, partial(_need, plane, depths, soft))).values()
+        seat.charges["reports"] += len(needs) * SHARE_BITS * (1 if plane else 2)
+        entropy = share_of(max(need.entropy for need in needs))
+        mismatch = mismatch if plane else share_of(max(need.mismatch for need in needs))
         held = {frame: int((depths[frame.rows] > plane).sum()) for frame in frames}
-        if coded[plane]:
+        if entropy <= MAX_ENTROPY:
             for frame in frames:
-                frame.begin(seat, plane, entropy, beliefs)
+                frame.begin(seat, plane, entropy, soft.beliefs if soft else None)
             unknown = yield from _send_parity(seat, star, frames)
             solved = [frame for frame in frames if frame not in unknown]
             bits += [frame.plane(plane) for frame in solved]
             needed += entropy * sum(len(frame.rows) for frame in solved)
-            lost += len(unknown)
+            coded, lost = coded + len(frames), lost + len(unknown)
             seat.charges["parity"] += sum(frame.parity_sent for frame in solved)
             seat.charges["frame_checks"] += TAG_BITS * len(solved)
             # A frame's parity and tag tell no more than the frame holds.
@@ -71,33 +76,22 @@ def reconcile(
             unknown = frames
             needed += entropy * framed
             seat.charges["disclosed_planes"] += sum(held.values())
-        if unknown and any(coded[plane + 1 :]):
+        if unknown and plane + 1 < planes:
             yield from _disclose(seat, star, plane, unknown)
-
-    words = symbols.copy()
-    for frame in frames:
-        words[frame.rows] = frame.symbols
-    return Reconciled(np.concatenate(bits), words, needed, mismatch, len(frames) * sum(coded), lost)
+        for frame in frames:
+            words[frame.rows] = frame.symbols
+    return Reconciled(np.concatenate(bits), words, needed if coded else 0.0, mismatch, coded, lost)
 
 
-def _exchange_needs(
-    seat: Seat, star: Star, depths: Indices, beliefs: Floats | None
-) -> Script[tuple[list[float], float]]:
-    planes = int(depths.max())
-
-    def own() -> Need:
-        assert beliefs is not None
-        upper_half = np.zeros(len(beliefs))
-        for depth in np.unique(depths).tolist():
-            upper_half += (depths == depth) * beliefs[:, 1 << depth - 1 :].sum(axis=1)
-        mismatch = np.minimum(upper_half, 1 - upper_half).mean()
-        return Need(tuple(map(share_code, plane_entropies(beliefs))), share_code(mismatch))
-
-    needs = (yield from seat.hear_all(Need, star.peers, own)).values()
-    expect(all(len(need.entropies) == planes for need in needs), "a peer has other planes")
-    seat.charges["reports"] += len(needs) * (planes + 1) * SHARE_BITS
-    entropies = [share_of(max(need.entropies[plane] for need in needs)) for plane in range(planes)]
-    return entropies, share_of(max(need.mismatch for need in needs))
+def _need(plane: int, depths: Indices, soft: SoftLevels | None) -> Need:
+    assert soft
+    beliefs, entropies = soft.beliefs, soft.entropies
+    if plane:
+        return Need(share_code(entropies[plane]), 0)
+    upper_half = np.zeros(len(beliefs))
+    for depth in np.unique(depths).tolist():
+        upper_half += (depths == depth) * beliefs[:, 1 << depth - 1 :].sum(axis=1)
+    return Need(share_code(entropies[0]), share_code(np.minimum(upper_half, 1 - upper_half).mean()))
 
 
 @lru_cache(maxsize=4)
