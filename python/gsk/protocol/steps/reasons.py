@@ -7,10 +7,13 @@ from ...core.ledger import MARGIN_BITS, Ledger, SyndromeParts
 from ...core.packing import joined_parts
 from ...core.settings import Settings
 from ...core.topology import Link, link_of, name_of
+from ..dialogue import INFORMATION_STEPS
 from ..stages import Verdict
 from .survey import FEWEST_CELLS, Fault, Presences, Surveyed, Way
 from .verdict import RESERVE_BITS, Judged
 
+_FEW_DISCLOSED = 24
+"""With no more cells than this to compare, unrelated ends can seem to share most of a bit in each sample."""
 _SOURCE = {
     "memory": "the past predicts the channel. Move the radios or what is around them",
     "repeats": "the channel repeats itself. Use a channel that does not, and never the same samples twice",
@@ -101,12 +104,23 @@ def dead(settings: Settings, surveys: dict[Way, Surveyed]) -> str:
     return f"the ends of {_named(surveys)} differ too much. Raise the SNR."
 
 
+def _may_be_chance(surveyed: Surveyed) -> bool:
+    few = surveyed.description.transformed and surveyed.disclosed.sum() <= _FEW_DISCLOSED
+    return bool(few) and surveyed.information < INFORMATION_STEPS
+
+
 def shortfall(
     settings: Settings, surveys: dict[Way, Surveyed], ledger: Ledger, parts: SyndromeParts, cause: str
 ) -> str:
     """For a ledger at or under zero: the largest deduction from what the nodes have in common."""
     if any(each.fault for each in surveys.values()):
         return dead(settings, surveys)
+    if all(_may_be_chance(each) for each in surveys.values()):
+        return (
+            f"{_named(surveys)} is not reciprocal, as far as this epoch shows: its two ends agree no more "
+            "than chance allows. Check that both measure the same link at nearly the same time. If they do, "
+            "the run is too short or the SNR too low."
+        )
     shared = ledger.raw - parts.parity - parts.disclosed_planes - parts.dropped_frames
     took = partial("{} took {} of {raw} raw bits: {}.".format, raw=ledger.raw)
     debt = ledger.margin - MARGIN_BITS - RESERVE_BITS
