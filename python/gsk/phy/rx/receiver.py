@@ -6,6 +6,7 @@ in steps at fixed sample times, so nothing depends on how the samples were split
 
 import numpy as np
 
+from ...core.batches import Estimates
 from .. import waveform
 from ..flows import Run
 from ..signals import Chunk, Tape, Timing
@@ -16,6 +17,7 @@ from .tracking import Grid, SlotMeter
 _LONGEST_GAP_SECONDS = 30  # a longer one means that the radio's clock was set
 _SEARCHED_SAMPLES = 1 << 19  # in a step
 _UNLOCKED_OFFSET = 5e-5  # cycles per sample; far above the error of its measurement
+_STRAY_SHARE = 0.1
 
 
 class Receiver:
@@ -177,7 +179,7 @@ class Receiver:
             return events
         while collector.end <= self._block and collector.block < run.end:
             if estimates := collector.estimates():
-                self._read_meters()
+                self._read_meters(estimates)
                 blocks = len(estimates.values)
                 events += [
                     estimates,
@@ -186,12 +188,14 @@ class Receiver:
             events += collector.close()
         return events
 
-    def _read_meters(self) -> None:
+    def _read_meters(self, estimates: Estimates) -> None:
         peers = self._frame.topology.peers(self._run.node)
         offsets = np.array([self._meter.offset(peer) for peer in peers])
         self._monitor.offset_hz = offsets * self._frame.sample_rate
         if self._synchronised():
             self._monitor.noise_power = self._meter.noise_power
+        # Noise passes for a pilot now and then, at any offset.
+        offsets = offsets * (np.isfinite(estimates.values[..., 0]).mean(axis=0) > _STRAY_SHARE)
         worst = int(np.abs(offsets).argmax())
         if self._frame.spec.coherent and abs(offsets[worst]) > _UNLOCKED_OFFSET:
             self._blame_reference(peers[worst], offsets[worst])
