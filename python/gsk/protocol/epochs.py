@@ -72,6 +72,15 @@ class EpochBuffer:
     def first_incomplete(self) -> int:
         return min(cutter.start for cutter in self._cutters.values())
 
+    @property
+    def has_levels(self) -> bool:
+        return self._cutters[_OWN].start > 0
+
+    @property
+    def unheard_senders(self) -> list[int]:
+        """The facilitators of whom not one epoch's sums have come."""
+        return [flow for flow, cutter in self._cutters.items() if flow > _OWN and not cutter.start]
+
     def first_complete(self, among: range) -> int | None:
         return next((each for each in self._held[_OWN] if each in among and self.is_complete(each)), None)
 
