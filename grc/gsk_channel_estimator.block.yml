@@ -78,14 +78,14 @@ documentation: |-
     Finds the other nodes' bursts, and measures the channel and the noise.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
-    - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
+    - Air: Simulated behind a simulated channel, Radio behind a USRP or HackRF.
     - Run Length (blocks): coherence blocks to measure, the same everywhere. 0 is an endless run.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs
-    - in: received samples with rx_time tags, straight from the channel or the radio.
+    - in: received samples with rx_time tags, from the channel or the radio.
     - late: one message for each burst that a USRP dropped.
 
     Outputs

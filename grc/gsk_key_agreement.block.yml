@@ -103,13 +103,13 @@ templates:
         )
 
 documentation: |-
-    Takes one node from its levels to keys: consensus, reconciliation, ledger, confirmation and \
-    extraction.
+    Takes one node from its levels to keys: consensus, information reconciliation, confirmation \
+    and privacy amplification.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
-    - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
+    - Air: Simulated behind a simulated channel, Radio behind a USRP or HackRF.
     - Key Folder: where keys.jsonl goes, one folder for each node. With none, keys only leave on the port.
     - Seed: fixes a simulation. None takes the randomness from the operating system.
     - Timeout (s): silence after which an epoch is abandoned. 0 waits for ever, which suits all nodes in \
@@ -121,11 +121,11 @@ documentation: |-
     Inputs
     - levels: from the node's Ring Quantiser.
     - sums: from the node's MAP Decoder. Needed where this node hears phase 4 on the air.
-    - control_in: PDUs from the control_out of both peers, or of a Control Link.
+    - control_in: PDUs from the control_out of all peers, or of a Control Link.
 
     Outputs
     - done: the first unfinished block, an integer, for the node's Transmitter.
-    - control_out: PDUs for the control_in of both peers, or of a Control Link. Public.
+    - control_out: PDUs for the control_in of all peers, or of a Control Link. Public.
     - keys: each key that all nodes hold: a dict of key_id, material (32 bytes) and source, each a \
     u8vector. Secret.
     - report: a dict for each epoch, with its ledger, secret_bits, keys and mismatch, or the reason for no \

@@ -126,9 +126,9 @@ documentation: |-
     One whole node: everything between a radio and the keys.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
-    - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
+    - Air: Simulated behind a simulated channel, Radio behind a USRP or HackRF.
     - Key Folder: where keys.jsonl goes, one folder for each node. With none, keys only leave on the port.
     - Seed: fixes a simulation. None takes the randomness from the operating system.
     - Run Length (blocks): coherence blocks to measure, the same everywhere. 0 is an endless run.
@@ -139,14 +139,14 @@ documentation: |-
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs
-    - in: received samples with rx_time tags, straight from the channel or the radio.
+    - in: received samples with rx_time tags, from the channel or the radio.
     - late: one message for each burst that a USRP dropped.
-    - control_in: PDUs from the control_out of both peers, or of a Control Link.
+    - control_in: PDUs from the control_out of all peers, or of a Control Link.
 
     Outputs
-    - out: bursts with packet_len and tx_time tags. Put no filter between this and the channel or the \
+    - out: bursts with packet_len and tx_time tags. Put no filter between this and a real \
     radio.
-    - control_out: PDUs for the control_in of both peers, or of a Control Link. Public.
+    - control_out: PDUs for the control_in of all peers, or of a Control Link. Public.
     - keys: each key that all nodes hold: a dict of key_id, material (32 bytes) and source, each a \
     u8vector. Secret.
     - report: a dict for each epoch, with its ledger, secret_bits, keys and mismatch, or the reason for no \

@@ -54,7 +54,7 @@ documentation: |-
     Conditions a node's channel estimates, and quantises each real sample to a level of the ring.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Seed: fixes a simulation. None takes the randomness from the operating system.
     - Extra Ports: shows the ports that a working flowgraph can do without.
@@ -63,7 +63,7 @@ documentation: |-
     - estimates: from the node's Channel Estimator.
 
     Outputs
-    - levels: the levels of the node's two links, for its Key Agreement and its Sum Encoder. Secret.
+    - levels: the levels of the node's links, for its Key Agreement and its Sum Encoder. Secret.
     - error: the cause, as UTF-8 in a u8vector, if the block fails. It is logged too.
 
 file_format: 1

@@ -78,10 +78,10 @@ documentation: |-
     from.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Folder: where the files go. Each run makes new ones.
-    - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
+    - Air: Simulated behind a simulated channel, Radio behind a USRP or HackRF.
     - Frequency (Hz): the carrier, noted in the files. 0 is unknown.
     - Size Limit (MB): writing stops when this node's recordings in the folder reach this size.
     - Extra Ports: shows the ports that a working flowgraph can do without.

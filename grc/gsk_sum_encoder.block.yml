@@ -49,7 +49,7 @@ documentation: |-
     silent.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 

@@ -1,5 +1,5 @@
 id: gsk_three_node_channel
-label: GSK Three-Node Channel
+label: GSK Simulated Channel
 category: '[Group Secret Key]'
 flags: [python]
 
@@ -108,8 +108,9 @@ templates:
     - set_doppler(${doppler})
 
 documentation: |-
-    The simulated air: reciprocal fading, noise and the radios. It runs on a virtual clock, as fast as \
-    the nodes can go. To pace it, put a Throttle behind one output.
+    The simulated air: reciprocal fading, noise and the radios, with a pair of ports for each of the 2 \
+    to 8 nodes in the settings. It runs on a virtual clock, as fast as the nodes can go. To pace it, put \
+    a Throttle behind one output.
 
     Parameters
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.

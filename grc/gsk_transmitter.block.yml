@@ -70,9 +70,9 @@ documentation: |-
     Sends one node's pilots in phases 1 to 3, and a facilitator's c_sum in phase 4.
 
     Parameters
-    - Node: 1, 2 or 3. Node 1 leads.
+    - Node: from 1 to the number of Nodes in the settings. Node 1 leads.
     - Settings: the ID of a GSK Settings block. All blocks of all nodes need the same.
-    - Air: Simulated behind the Three-Node Channel, Radio behind a USRP or HackRF.
+    - Air: Simulated behind a simulated channel, Radio behind a USRP or HackRF.
     - Run Length (blocks): coherence blocks to measure, the same everywhere. 0 is an endless run.
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
@@ -83,7 +83,7 @@ documentation: |-
     for it.
 
     Outputs
-    - out: bursts with packet_len and tx_time tags. Put no filter between this and the channel or the \
+    - out: bursts with packet_len and tx_time tags. Put no filter between this and a real \
     radio.
     - error: the cause, as UTF-8 in a u8vector, if the block fails. It is logged too.
 

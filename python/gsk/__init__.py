@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "1.1.0"
 __all__ = [
-    "Channel", "GskError", "InputError", "Key", "KeyStore", "Settings", "channel_estimator", "console",
-    "control_link", "dashboard", "decryptor", "encryptor", "estimate_exporter", "frame_for", "hackrf_radio",
-    "key_agreement", "key_sink", "map_decoder", "node", "read_alist", "read_trace", "replay",
-    "ring_quantiser", "sample_recorder", "simulate", "sum_encoder", "three_node_channel", "transmitter",
-    "usrp_radio", "window_for",
+    "Channel", "GskError", "InputError", "Key", "KeyStore", "Settings", "bursts_to_streams",
+    "channel_estimator", "console", "control_link", "dashboard", "decryptor", "encryptor",
+    "estimate_exporter", "frame_for", "hackrf_radio", "key_agreement", "key_sink", "map_decoder", "node",
+    "read_alist", "read_trace", "replay", "ring_quantiser", "sample_recorder", "simulate", "sum_encoder",
+    "three_node_channel", "transmitter", "usrp_radio", "window_for",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
+    from .blocks.bursts_to_streams import bursts_to_streams
     from .blocks.control_link import control_link
     from .blocks.displays.console import console
     from .blocks.displays.dashboard import dashboard

@@ -20,6 +20,8 @@ _WAKE = "wake"
 class air_radio(Networked, gr.basic_block):
     """Takes timed bursts and gives tagged samples as a radio does."""
 
+    _has_own_watch = True
+
     def __init__(self, node: int, frame: Frame, address: Address, credentials: str | Path) -> None:
         self._reader, self._writer = BurstReader(frame.sample_rate), StreamWriter(frame.sample_rate)
         self._worker = AirClient(
@@ -34,6 +36,10 @@ class air_radio(Networked, gr.basic_block):
     @property
     def problem(self) -> str:
         return self._worker.problem
+
+    def start(self) -> bool:
+        self._writer.start(is_filtered=False)
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing while there is nothing to do would make the scheduler spin.

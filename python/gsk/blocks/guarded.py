@@ -1,4 +1,4 @@
-"""Failure handling for Python blocks.
+"""What all our Python blocks share: failure handling, and being watched while they run.
 
 GNU Radio lets an exception in a handler kill one thread while the rest runs on, and one in `work()` hang
 `wait()`. A guarded block catches it, reports it once, and ends.
@@ -13,6 +13,8 @@ from gnuradio import gr
 
 from ..core.errors import GskError
 from . import pmt_codec, ports
+from .flowgraph import Flowgraph, flowgraph_starting
+from .watchdog import Wait
 
 WORK_DONE = -1
 
@@ -40,8 +42,30 @@ class Guarded:
     set_msg_handler: Callable[[Any, Any], None]
     to_basic_block: Callable[[], Any]
 
+    _is_busy = False
+    _received = 0
+    """Samples that a node has taken in."""
+    _has_ended = False
+    """A finite run's last samples are in."""
+    _has_own_watch = False
+    """The program around this block tells of its waits, so the watchdog keeps quiet."""
+
+    def start(self) -> bool:
+        self._flowgraph: Flowgraph = flowgraph_starting(self) or self._flowgraph
+        self._flowgraph.watchdog.add(self)
+        return True
+
+    def stop(self) -> bool:
+        self._flowgraph.watchdog.remove(self)
+        return True
+
+    def _waits(self) -> list[Wait]:
+        """What the block lacks just now. The watchdog's thread calls it."""
+        return []
+
     def _guard(self, *outputs: str) -> None:
         _alive.add(self)
+        self._flowgraph = Flowgraph()
         self._failure: GskError | None = None
         self._on_failure: Callable[[GskError], None] = lambda failure: _log.error("%s", failure)
         for port in (*outputs, ports.ERROR):
@@ -51,7 +75,9 @@ class Guarded:
         """Register an input port. The handler gets a `kind` dataclass, or without one the bare PMT."""
 
         def guarded_handler(message: Any) -> None:
+            self._is_busy = True
             self._attempt(lambda: handler(message if kind is None else pmt_codec.decode(message, kind)))
+            self._is_busy = False
 
         # GNU Radio finds a handler on the block by its name.
         guarded_handler.__name__ = f"_handle_{port}"
@@ -102,8 +128,8 @@ class Networked(Guarded):
 
     def start(self) -> bool:
         self._worker.start(self._attempt)
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._worker.stop()
-        return True
+        return super().stop()

@@ -53,9 +53,13 @@ class hackrf_radio(Guarded, gr.basic_block):
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         return self._attempt(lambda: self._carry(input_items[0], output_items[0]))
 
+    def start(self) -> bool:
+        self._writer.start(is_filtered=False)
+        return super().start()
+
     def stop(self) -> bool:
         self._owner.rest()
-        return True
+        return super().stop()
 
     def _carry(self, bursts: Samples, output: Samples) -> int:
         self._owner.queue(self._reader.read(self, bursts))

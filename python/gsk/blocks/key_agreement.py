@@ -13,6 +13,7 @@ from ..core.errors import whole
 from ..core.keys import Key
 from ..core.randomness import Randomness
 from ..core.settings import Settings, checked
+from ..protocol import waits
 from ..protocol.events import Event, Inspection, Notice, Outcome, Outgoing, Peers
 from ..protocol.session import PATIENCE, SESSION_STREAM, Session
 from ..protocol.stages import DecodedSums, Quantised
@@ -20,6 +21,7 @@ from ..store.key_store import KeyStore
 from . import pmt_codec, ports
 from .backlog import Backlog
 from .guarded import MessageBlock
+from .watchdog import Awaited, Wait
 
 _TICK = "tick"
 _PORTS = {Key: ports.KEYS, Outcome: ports.REPORT, Peers: ports.PEERS, Inspection: ports.INSPECTION}
@@ -30,14 +32,14 @@ _log = logging.getLogger("gsk")
 class key_agreement(MessageBlock):
     """From levels to keys: consensus, reconciliation, confirmation, privacy amplification.
 
-    Messages in: `levels`, `sums`, and `control_in` from all peers. Messages out: `control_out` for both
+    Messages in: `levels`, `sums`, and `control_in` from all peers. Messages out: `control_out` for all
     peers, `keys`, a `report` for each epoch, `peers` when that changes, and `done` for the transmitter.
     A key leaves only once all nodes are known to hold it.
 
     Args:
         source: "radio", "simulated" or "replayed". It is stored with each key.
         timeout: seconds of silence after which an epoch is abandoned. 0 waits for ever, which suits
-            three nodes in one flowgraph.
+            all nodes in one flowgraph.
         shared: further values by name that the nodes must have in common, such as the frequency.
         inspect: also send the node's private levels on `inspection`. Refused on a radio.
         key_dir: the folder of `keys.jsonl`, where a key is stored before the peers hear that it is held.
@@ -72,7 +74,8 @@ class key_agreement(MessageBlock):
         )
         self.finished = threading.Event()
         """Set once the number of `keys` asked for has been settled and sent out."""
-        self._done = -1
+        self._done, self._is_over = -1, False
+        self._awaited = self._session.awaited
         self._backlogs = {kind: Backlog(self, port) for kind, port in _PORTS.items()}
         self._ticked = threading.Event()
         self._stopping = threading.Event()
@@ -87,11 +90,16 @@ class key_agreement(MessageBlock):
         self._post_tick()
         if self._timeout:
             threading.Thread(target=self._keep_ticking, args=(self._stopping,), daemon=True).start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._stopping.set()
-        return True
+        return super().stop()
+
+    def _waits(self) -> list[Wait]:
+        node, (peers, epoch) = self._session.node, self._awaited
+        texts = {Awaited.PEER: peers, Awaited.EPOCH: epoch, Awaited.LEVELS: waits.for_levels(node)}
+        return [Wait(kind, node, text) for kind, text in texts.items() if text and not self._is_over]
 
     def _keep_ticking(self, stopping: threading.Event) -> None:
         while not stopping.wait(1):
@@ -122,8 +130,10 @@ class key_agreement(MessageBlock):
             else:
                 if isinstance(event, Peers) and event.refusal:
                     _log.error("%s", event.refusal)
+                self._is_over |= isinstance(event, Outcome) and event.last
                 if self._backlogs[type(event)].has_room():
                     self._publish(_PORTS[type(event)], event)
+        self._awaited = self._session.awaited
         if self._done != self._session.first_unfinished:
             self._done = self._session.first_unfinished
             self.message_port_pub(pmt.intern(ports.DONE), pmt.from_long(self._done))

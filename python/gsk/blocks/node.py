@@ -26,7 +26,8 @@ class node(gr.hier_block2):
     Args:
         source: "radio" behind a real radio, "simulated" behind the simulated air. It is stored with each key.
         key_dir, timeout, shared, inspect, keys: as for `key_agreement`.
-        paced: the simulated air keeps its own pace, as `gsk air` does. Otherwise the node holds it back.
+        paced: the simulated air keeps its own pace, as `gsk air` does, and the caller reports on the
+            node. Otherwise the node holds the air back.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class node(gr.hier_block2):
         hardware = source == "radio"
         frame = frame_for(settings, hardware)
         agreement = key_agreement(node, settings, source, seed, timeout, shared, inspect, key_dir, keys)
-        self.finished = agreement.finished
+        self.finished, agreement._has_own_watch = agreement.finished, paced
         sender = transmitter(node, frame, blocks, 0 if hardware or paced else window_for(settings, frame))
         estimator = channel_estimator(node, frame, blocks)
         quantiser = ring_quantiser(node, settings, seed)

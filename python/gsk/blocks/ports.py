@@ -25,6 +25,10 @@ RX_TIME_TAG = "rx_time"
 TICKET_TAG = "gsk_ticket"
 LATE_TAG = "gsk_late"
 OVERFLOWS_TAG = "gsk_overflows"
+FILLER_TAG = "gsk_filler"
+STREAM_TAG = "gsk_stream"
+POSITION_TAG = "gsk_position"
+NODE_TAG = "gsk_node"
 
 
 NODE_WIRING = (

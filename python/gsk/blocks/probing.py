@@ -12,14 +12,17 @@ from gnuradio import gr
 
 from ..core.batches import Estimates, HeardSums, SumSymbols
 from ..core.errors import InputError
+from ..core.radio_specs.base import MOST_DELAY
 from ..phy.flows import Outbox, Run
 from ..phy.frame import Frame
 from ..phy.parts import make_receiver, make_sender
+from ..phy.rx.alignment import smearing
 from ..phy.rx.collector import Status
 from ..phy.signals import Samples, Timing
 from . import ports
 from .guarded import Guarded
 from .streams import ChunkReader, StreamWriter, widen_outputs
+from .watchdog import Awaited, Wait
 
 
 class transmitter(Guarded, gr.sync_block):
@@ -36,13 +39,19 @@ class transmitter(Guarded, gr.sync_block):
         run = Run(node, frame, blocks)
         self._outbox = Outbox(run, window)
         self._sender = make_sender(run, self._outbox)
-        self._writer = StreamWriter(frame.sample_rate)
+        self._node, self._writer = run.node, StreamWriter(frame.sample_rate, node=run.node)
+        self._has_timing = False
         gr.sync_block.__init__(self, name="gsk_transmitter", in_sig=None, out_sig=[np.complex64])
         widen_outputs(self)
         self._guard()
-        self._listen(ports.TIMING, self._sender.order, Timing)
+        self._listen(ports.TIMING, self._order, Timing)
         self._listen(ports.SYMBOLS, self._outbox.add, SumSymbols)
         self._listen(ports.DONE, self._set_done)
+
+    def start(self) -> bool:
+        super().start()
+        self._writer.start(self._flowgraph.is_filtered(self, 0))
+        return True
 
     def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         return self._attempt(lambda: self._send(output_items[0]))
@@ -51,6 +60,33 @@ class transmitter(Guarded, gr.sync_block):
         while not self._writer and (bursts := self._sender.take()):
             self._writer.extend(bursts)
         return self._writer.write(self, output)
+
+    def _order(self, timing: Timing) -> None:
+        self._has_timing = True
+        self._sender.order(timing)
+
+    def _waits(self) -> list[Wait]:
+        if not self._has_timing:
+            awaited = Awaited.TIMING
+            text = (
+                "has had no samples, or no timing from its Channel Estimator. Check that the channel or the "
+                f"radio feeds it, and any wire from the estimator's {ports.TIMING} port"
+            )
+        elif self._outbox.lacks_symbols:
+            awaited = Awaited.SYMBOLS
+            text = (
+                f"waits for its symbols of phase 4. Check its wires {ports.ESTIMATES}, {ports.LEVELS} and "
+                f"{ports.SYMBOLS}, which lead through its Ring Quantiser and Sum Encoder"
+            )
+        elif self._outbox.lacks_room:
+            awaited = Awaited.DONE
+            text = (
+                f"waits for its Key Agreement to finish an epoch. Check its wires {ports.ESTIMATES}, "
+                f"{ports.LEVELS} and {ports.DONE}, and that all its blocks have the same settings"
+            )
+        else:
+            return []
+        return [Wait(awaited, self._node, f"node {self._node} {text}.")]
 
     def _set_done(self, message: Any) -> None:
         if not pmt.is_integer(message):
@@ -73,7 +109,9 @@ class channel_estimator(Guarded, gr.sync_block):
     """
 
     def __init__(self, node: int, frame: Frame, blocks: int = 0) -> None:
-        self._receiver = make_receiver(Run(node, frame, blocks))
+        self._run = Run(node, frame, blocks)
+        self._receiver = make_receiver(self._run)
+        self._ticket = 0
         self._reader = ChunkReader(frame.sample_rate)
         self._warned = -math.inf
         self._late = 0
@@ -85,13 +123,47 @@ class channel_estimator(Guarded, gr.sync_block):
         return self._attempt(lambda: self._receive(input_items[0]))
 
     def _receive(self, samples: Samples) -> int:
-        for chunk in self._reader.read(self, samples):
-            late, self._late = chunk.late + self._late, 0
+        chunks, node = self._reader.read(self, samples), self._run.node
+        if (meant := self._reader.arrivals.node) not in (0, node):
+            raise InputError(
+                f"node {node} gets the samples of node {meant}: the ports are crossed. The channel's "
+                "outputs go to the nodes in order, from node 1."
+            )
+        self._received += len(samples)
+        for chunk in chunks:
+            late, self._late, self._ticket = chunk.late + self._late, 0, chunk.ticket
             for event in self._receiver.push(dataclasses.replace(chunk, late=late)):
+                if isinstance(event, Status):
+                    event = self._diagnosed(event)
+                self._has_ended |= isinstance(event, Estimates) and event.last
                 self._publish(_PORTS[type(event)], event)
-                if isinstance(event, Status) and event.problem:
-                    self._warn(event.problem)
         return len(samples)
+
+    def _diagnosed(self, status: Status) -> Status:
+        path, frame = self._reader.arrivals.path, self._run.frame
+        if path and not path.is_plain and (status.problem or frame.spec.is_ideal):
+            advice = smearing(f"before node {status.node}'s input", path, frame)
+            status = dataclasses.replace(status, problem=f"{status.problem} {advice}".lstrip())
+        if status.problem:
+            self._warn(status.problem)
+        return status
+
+    def _waits(self) -> list[Wait]:
+        if self._has_ended or not self._received:
+            return []
+        if self._reader.arrivals.is_cut_short:
+            text = (
+                "waits for samples that a block before its input holds back. A block there must keep the "
+                f"number of samples, and delay them by at most {MOST_DELAY}"
+            )
+        elif not self._ticket:
+            text = (
+                "gets no more samples. Check its radio. In a simulation, check that each block before its "
+                "input passes tags on and keeps the number of samples"
+            )
+        else:
+            return []
+        return [Wait(Awaited.SAMPLES, self._run.node, f"node {self._run.node} {text}.")]
 
     def _count_late(self, _: Any) -> None:
         self._late += 1

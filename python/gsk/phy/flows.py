@@ -44,6 +44,8 @@ class Outbox:
         self._end: float = -1
         self._order: Timing | None = None
         self.done = 0
+        self.lacks_symbols = self.lacks_room = False
+        """What `has` and `may_send` last found."""
 
     def follow(self, order: Timing) -> None:
         """Take up the order that is next. When the link starts anew, the old block numbers mean nothing."""
@@ -71,10 +73,13 @@ class Outbox:
     def may_send(self, pilots: range) -> bool:
         """The window ends on a whole batch, so that when `done` moves has no effect on any boundary."""
         limit = max(self.done, self._run.first_block) + self._window + 2 * self._run.frame.turnaround
-        return not pilots or not self._window or pilots.start < limit
+        self.lacks_room = bool(pilots and self._window) and pilots.start >= limit
+        return not self.lacks_room
 
     def has(self, sums: range) -> bool:
-        return not sums or self._run.node not in self._run.frame.facilitators or sums.stop <= self._end
+        sends = bool(sums) and self._run.node in self._run.frame.facilitators
+        self.lacks_symbols = sends and sums.stop > self._end
+        return not self.lacks_symbols
 
     def take(self, sums: range) -> Complexes:
         """(blocks, tones), NaN where there is no symbol. Earlier blocks are forgotten."""

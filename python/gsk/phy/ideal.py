@@ -18,7 +18,7 @@ from .models.air import Air
 from .models.fading import Channel
 from .models.room import complex_normal
 from .rx.collector import Collector, Monitor
-from .signals import Burst, Chunk, Samples, Timing, promise
+from .signals import Burst, Chunk, Samples, Timing, laid_out, promise, unfinished
 
 _REPEATS = 8
 _ORIGIN = 1  # leaves room for the sample that tells a node the time
@@ -185,7 +185,7 @@ class IdealAir(Air):
                 received[receiver][slot] = (self._channel(link, slot)[..., None] * sent + noise) * (sent != 0)
         start, self._now = self._now, self._now + len(senders) * layout.slot
         for seat in self._seats.values():
-            seat.bursts = [burst for burst in seat.bursts if burst.start + len(burst.samples) > self._now]
+            seat.bursts = unfinished(seat.bursts, self._now)
         return {
             node: [Chunk(start, received[node].ravel(), seat.ticket)] for node, seat in self._seats.items()
         }
@@ -200,12 +200,8 @@ class IdealAir(Air):
         return self.venue.on_tones(link, blocks, place)
 
     def _sent(self, sender: int, start: int) -> Samples:
-        sent = np.zeros(self._layout.slot, np.complex64)
-        for burst in self._seats[sender].bursts if sender in self._seats else ():
-            low, high = max(burst.start, start), min(burst.start + len(burst.samples), start + len(sent))
-            if low < high:
-                sent[low - start : high - start] = burst.samples[low - burst.start : high - burst.start]
-        return sent.reshape(self._layout.shape)
+        bursts = self._seats[sender].bursts if sender in self._seats else []
+        return laid_out(bursts, start, self._layout.slot).reshape(self._layout.shape)
 
     def _at_pilots(self) -> bool:
         return (self._now - _ORIGIN) % self._layout.period == 0

@@ -31,6 +31,20 @@ def promise(until: int, ticket: int) -> Burst:
     return Burst(until, np.zeros(1, np.complex64), ticket)
 
 
+def laid_out(bursts: list[Burst], start: int, length: int) -> Samples:
+    """The samples that these bursts put on the air from `start` on."""
+    sent = np.zeros(length, np.complex64)
+    for burst in bursts:
+        low, high = max(burst.start, start), min(burst.start + len(burst.samples), start + length)
+        if low < high:
+            sent[low - start : high - start] = burst.samples[low - burst.start : high - burst.start]
+    return sent
+
+
+def unfinished(bursts: list[Burst], now: int) -> list[Burst]:
+    return [burst for burst in bursts if burst.start + len(burst.samples) > now]
+
+
 @dataclass(frozen=True)
 class Chunk:
     """Received samples from `start` on. The ticket is 0 on a real radio."""

@@ -95,7 +95,7 @@ class Peers:
     """Sent when it changes."""
 
     heard: int
-    """How many of the two peers this node hears."""
+    """How many of its peers this node hears."""
     missing: str
     """The others' numbers."""
     refusal: str

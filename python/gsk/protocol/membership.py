@@ -64,6 +64,17 @@ class Membership:
         return bool(self.meeting) and all(peer.hello.heard == self.heard for peer in self._peers.values())
 
     @property
+    def is_any_ahead(self) -> bool:
+        """Whether a peer has had a whole epoch."""
+        return any(peer.hello.first_incomplete > 0 for peer in self._peers.values())
+
+    def unheard_by(self, sender: int) -> list[int]:
+        """The nodes that this node or a peer does not hear, as far as is known."""
+        peer = self._peers.get(sender)
+        heard = self.heard if sender == self._node else peer.hello.heard if peer else ()
+        return [node for node, incarnation in enumerate(heard, 1) if not incarnation]
+
+    @property
     def on_offer(self) -> range:
         """The blocks whose epochs all peers have complete and unused, as far as they have said."""
         hellos = [peer.hello for peer in self._peers.values()]

@@ -14,7 +14,7 @@ from ..core.keys import SOURCES
 from ..core.randomness import Randomness
 from ..core.settings import Settings, checked
 from ..core.topology import Topology
-from . import wire
+from . import waits, wire
 from .commit import Commit, MemoryVault, Vault
 from .dialogue import BadMessage, Script, Seat, Turn
 from .epochs import EpochBuffer, Overheard
@@ -102,6 +102,22 @@ class Session:
         started = self._attempt and self._attempt.seat
         return self._attempt.first_block if self._attempt and started else self._epochs.first_unfinished
 
+    @property
+    def awaited(self) -> waits.Waits:
+        gaps = (
+            waits.for_peers(node, silent)
+            for node in (self.node, *self._waiting)
+            if (silent := self._membership.unheard_by(node))
+        )
+        epoch = ""
+        if self._attempt and (silent := self._unanswered(self._attempt)):
+            epoch = waits.for_answers(self.node, silent)
+        elif self._epochs.has_levels and self._epochs.unheard_senders:
+            epoch = waits.for_sums(self.node, self._epochs.unheard_senders)
+        elif not self._epochs.has_levels and self._membership.is_any_ahead:
+            epoch = waits.for_levels(self.node)
+        return waits.Waits(next(gaps, self._membership.refusal), epoch)
+
     def add(self, batch: Quantised | DecodedSums | Overheard) -> list[Event]:
         if self._epochs.add(batch):
             self._events.append(Notice(f"node {self.node} dropped an epoch that no attempt took up in time"))
@@ -113,7 +129,8 @@ class Session:
         if self._attempt:
             self._attempt.idle_ticks += 1
             if self._attempt.idle_ticks > self._patience:
-                self._abandon(self._attempt, self._awaited(self._attempt))
+                silent = " and ".join(map(str, self._unanswered(self._attempt)))
+                self._abandon(self._attempt, f"no answer came from node {silent}")
         self._announced = None
         return self._advance(ask=True)
 
@@ -292,10 +309,9 @@ class Session:
         self._events.append(Outgoing(data))
         return data
 
-    def _awaited(self, attempt: _Attempt) -> str:
+    def _unanswered(self, attempt: _Attempt) -> list[int]:
         senders = attempt.turn.senders if attempt.turn else (Topology.leader,)
-        silent = " and ".join(str(sender) for sender in senders if sender not in attempt.said)
-        return f"no answer came from node {silent}"
+        return [sender for sender in senders if sender not in attempt.said]
 
     def _abandon(self, attempt: _Attempt, cause: str, tell: bool = True) -> None:
         if tell:

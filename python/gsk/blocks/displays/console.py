@@ -8,6 +8,7 @@ from ...core.topology import MOST_NODES, USUAL, Topology
 from ...protocol.events import Outcome
 from .. import guarded, ports
 from ..guarded import MessageBlock
+from ..watchdog import Awaited, Wait
 
 _MOST_UNMATCHED = 1 << 14
 
@@ -80,6 +81,15 @@ class console(MessageBlock):
         holders = f", equal at {self._nodes} nodes" if self._nodes > 1 else ""
         print(f"Keys of {KEY_BITS} bits{holders}: {self._tally.agreed}", flush=True)
         return _AGREED
+
+    def _waits(self) -> list[Wait]:
+        text = "the console waits for the last report. Connect one node's report port to it."
+        if self._is_last:
+            text = (
+                f"the console waits for keys from {self._nodes} nodes. Connect each node's keys port to it, "
+                "and set Nodes to their number."
+            )
+        return [] if self._finished.is_set() else [Wait(Awaited.RESULTS, 0, text)]
 
     def _report(self, outcome: Outcome) -> None:
         blocks = f"blocks {outcome.first_block:,} to {outcome.first_block + outcome.blocks - 1:,}"
