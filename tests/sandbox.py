@@ -24,8 +24,11 @@ _STOCK_IN_USE = (
     "parameter.*",
     "variable.*",
     "*snippet.*",
+    "blocks_add_xx.*",
     "blocks_message_strobe.*",
     "blocks_throttle.*",
+    "channels_channel_model.*",
+    "channels_fading_model.*",
     "qtgui_range.*",
 )
 

@@ -25,8 +25,8 @@ from .doctor.findings import COMPILER_IMPORT, EDITOR_IMPORT, ask
 def command(flowgraphs: tuple[str, ...], output: Path | None) -> None:
     """Open GNU Radio Companion with the gr-gsk blocks.
 
-    FLOWGRAPH is a .grc file, or the name of an example: dashboard, separate_blocks, group_message,
-    usrp_node or hackrf_node.
+    FLOWGRAPH is a .grc file, or the name of an example: dashboard, two_radios, stock_channels,
+    separate_blocks, group_message, usrp_node or hackrf_node.
     """
     files = [str(_find(name)) for name in flowgraphs]
     if output and not files:
