@@ -8,6 +8,10 @@ flags:
 - disable_bypass
 - python
 parameters:
+- id: nodes
+  label: Nodes
+  dtype: int
+  default: '3'
 - id: profile
   label: Profile
   dtype: string
@@ -167,12 +171,6 @@ parameters:
   default: '0'
   category: Advanced
   hide: part
-- id: nodes
-  label: Nodes
-  dtype: int
-  default: '3'
-  category: Air Interface
-  hide: part
 - id: waveform
   label: Waveform
   dtype: enum
@@ -183,12 +181,13 @@ parameters:
   - wide
   category: Air Interface
   hide: part
-value: ${ gsk.Settings(profile=profile, links=links, qam_bits=qam_bits, radio=radio, phase4=phase4, epoch_blocks=epoch_blocks,
-  spacing=spacing, guard=guard, initial_error_rate=initial_error_rate, selection=selection, feature=feature, quantiser=quantiser,
-  quantiser_scale=quantiser_scale, conditioning=conditioning, code=code, min_fading_db=min_fading_db, tones=tones,
-  lag=lag, sample_rate=sample_rate, period=period, hackrf_buffer=hackrf_buffer, assume_eve=assume_eve, max_doppler_hz=max_doppler_hz,
-  probe_rate=probe_rate, nodes=nodes, waveform=waveform) }
+value: ${ gsk.Settings(nodes=nodes, profile=profile, links=links, qam_bits=qam_bits, radio=radio, phase4=phase4,
+  epoch_blocks=epoch_blocks, spacing=spacing, guard=guard, initial_error_rate=initial_error_rate, selection=selection,
+  feature=feature, quantiser=quantiser, quantiser_scale=quantiser_scale, conditioning=conditioning, code=code, min_fading_db=min_fading_db,
+  tones=tones, lag=lag, sample_rate=sample_rate, period=period, hackrf_buffer=hackrf_buffer, assume_eve=assume_eve,
+  max_doppler_hz=max_doppler_hz, probe_rate=probe_rate, waveform=waveform) }
 asserts:
+- ${ 2 <= nodes <= 8 }
 - ${ links == 0 or 1 <= links <= 28 }
 - ${ 2 <= qam_bits <= 14 }
 - ${ epoch_blocks == 0 or 64 <= epoch_blocks <= 1048576 }
@@ -205,11 +204,11 @@ asserts:
 - ${ 0 <= assume_eve <= 0.999 }
 - ${ max_doppler_hz == 0 or 1e-06 <= max_doppler_hz <= 1000000000.0 }
 - ${ probe_rate == 0 or 1e-06 <= probe_rate <= 1000000000.0 }
-- ${ 2 <= nodes <= 8 }
 templates:
   imports: from gnuradio import gsk
   var_make: |-
     self.${id} = ${id} = gsk.Settings(
+        nodes=${nodes},
         profile=${profile},
         links=${links},
         qam_bits=${qam_bits},
@@ -234,13 +233,13 @@ templates:
         assume_eve=${assume_eve},
         max_doppler_hz=${max_doppler_hz},
         probe_rate=${probe_rate},
-        nodes=${nodes},
         waveform='${waveform}',
     )
 documentation: |-
   The settings that all nodes share. Enter this block's ID as the Settings of every other GSK block. Settings that do not go together turn the block red, with the reason. They are fixed while the flowgraph runs. A code from a file is gsk.read_alist('FILE').
 
   Parameters
+  - Nodes: The size of the group.
   - Profile: How samples become bits. With auto: sealed for three nodes, else pooled.
   - Links: So many links are used, from h12, h13 and on. With three nodes, 3 adds h23. With 0: all for pooled, else 2.
   - QAM Bits: The paper's m, an even number.
@@ -265,6 +264,5 @@ documentation: |-
   - Assumed Eve: The correlation between a link and Eve's best reading of it. 0 assumes no such Eve.
   - Highest Doppler (Hz): The fastest fading, for the ceiling from physics. With 0: a walk at the carrier.
   - Probe Rate (Hz): Blocks a second, for the ceiling from physics. With 0: a real radio's own, else no ceiling.
-  - Nodes: The size of the group.
   - Waveform: wide sounds most of the sample rate. narrow sounds a quarter, as release 1 did. With auto: wide for pooled on a radio, else narrow.
 file_format: 1

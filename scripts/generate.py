@@ -18,7 +18,7 @@ from gnuradio.gsk.protocol.states import TRANSITIONS, State
 from gnuradio.gsk.runtime import config
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-_FIRST_TAB = ("profile", "links", "qam_bits", "radio", "phase4", "epoch_blocks", "spacing")
+_FIRST_TAB = ("nodes", "profile", "links", "qam_bits", "radio", "phase4", "epoch_blocks", "spacing")
 _EXPRESSIONS = {"profile": "string", "code": "raw"}
 """Saved flowgraphs hold expressions for these, where other choices are fixed words."""
 _INTRODUCTION = (
