@@ -61,17 +61,26 @@ parameters:
     option_labels: [Hide, Show]
     hide: part
 
+# GRC would count a multiple port from 0, and nodes count from 1.
 inputs:
--   label: node
-    domain: stream
-    dtype: complex
-    multiplicity: ${ getattr(settings, 'nodes', 3) }
+- {label: node 1, domain: stream, dtype: complex}
+- {label: node 2, domain: stream, dtype: complex}
+- {label: node 3, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 3 }"}
+- {label: node 4, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 4 }"}
+- {label: node 5, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 5 }"}
+- {label: node 6, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 6 }"}
+- {label: node 7, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 7 }"}
+- {label: node 8, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 8 }"}
 
 outputs:
--   label: node
-    domain: stream
-    dtype: complex
-    multiplicity: ${ getattr(settings, 'nodes', 3) }
+- {label: node 1, domain: stream, dtype: complex}
+- {label: node 2, domain: stream, dtype: complex}
+- {label: node 3, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 3 }"}
+- {label: node 4, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 4 }"}
+- {label: node 5, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 5 }"}
+- {label: node 6, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 6 }"}
+- {label: node 7, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 7 }"}
+- {label: node 8, domain: stream, dtype: complex, hide: "${ getattr(settings, 'nodes', 3) < 8 }"}
 -   domain: message
     id: error
     optional: true
@@ -127,10 +136,10 @@ documentation: |-
     - Extra Ports: shows the ports that a working flowgraph can do without.
 
     Inputs
-    - node: each node's bursts, from node 1 on.
+    - node 1, node 2 and on: that node's bursts.
 
     Outputs
-    - node: what each node receives.
+    - node 1, node 2 and on: what that node receives.
     - error: the cause, as UTF-8 in a u8vector, if the block fails. It is logged too.
 
 file_format: 1

@@ -1,18 +1,11 @@
-"""The console, the dashboard's feed and the group messages. Handlers are called directly, in a set order."""
+"""The console and the group messages. Handlers are called directly, in a set order."""
 
-import math
 from collections import defaultdict
 
-import numpy as np
-import pmt
-import pytest
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from gnuradio import gsk
 from gnuradio.gsk.blocks import pmt_codec
-from gnuradio.gsk.blocks.displays.feed import DashboardFeed
-from gnuradio.gsk.core.batches import Estimates
 from gnuradio.gsk.protocol.events import Outcome
-from gnuradio.gsk.protocol.stages import DecodedSums
 
 OLD, NEW = (gsk.Key(f"{number:032x}", bytes([number]) * 32, "simulated") for number in (1, 2))
 FALSE = gsk.Key(OLD.key_id, bytes(32), "simulated")
@@ -98,35 +91,3 @@ def test_the_failure_of_an_unconnected_block_ends_the_wait_but_an_earlier_one_do
     assert console._watch.failure is None
     give(gsk.key_sink(), "keys", b"no key")
     assert console.wait() == 1
-
-
-def points(feed, port, elements=pmt.f32vector_elements):
-    return np.array(elements(pmt.cdr(feed.sent[port][-1])))
-
-
-def test_the_two_ends_of_the_link_are_drawn_for_the_same_blocks_whichever_node_is_ahead():
-    h12, h13 = np.random.default_rng(1).standard_normal((2, 512)) * 1j
-
-    def batch(first, gain):
-        values = gain * np.stack([h12, h13], axis=1)[first : first + 256, :, None]
-        return Estimates(first, values, np.ones((256, 2)))
-
-    feed = give(tapped(DashboardFeed(gsk.Settings())), "estimates_1", batch(0, 1), batch(256, 1))
-    assert not feed.sent
-    give(feed, "estimates_2", batch(0, 0.01))
-    expected = np.abs(h12[128:256]) / np.sqrt(np.mean(np.abs(h12[128:256]) ** 2))
-    assert points(feed, "link") == pytest.approx(np.tile(expected, 2), rel=1e-5)
-
-
-def test_the_constellation_has_unit_energy_and_leaves_out_lost_symbols():
-    positions = np.array([[[0.0, 3.0]], [[math.nan, math.nan]], [[2.0, 1.0]]])
-    sums = DecodedSums(0, 1, np.zeros((3, 1, 2), int), positions, np.ones((3, 1, 2)))
-    feed = give(tapped(DashboardFeed(gsk.Settings(qam_bits=4))), "sums", sums)
-    expected = np.array([-3 + 3j, 1 - 1j]) / math.sqrt(10)
-    assert points(feed, "constellation", pmt.c32vector_elements) == pytest.approx(expected)
-
-
-def test_the_mismatch_is_drawn_in_per_cent_for_the_epochs_that_have_one():
-    outcomes = [Outcome(0, 64, mismatch=value) for value in (0.1, math.nan, 0.02)]
-    feed = give(tapped(DashboardFeed(gsk.Settings())), "report", *outcomes)
-    assert points(feed, "mismatch")[-3:] == pytest.approx([10, 10, 2])

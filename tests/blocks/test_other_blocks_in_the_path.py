@@ -90,5 +90,5 @@ def test_two_faders_or_a_few_sinusoids_give_no_key_and_the_reason(seeds, sinusoi
 
 
 def test_the_ideal_radio_is_refused_for_stock_channels():
-    with pytest.raises(gsk.InputError, match="no waveform.*usrp-locked"):
+    with pytest.raises(gsk.InputError, match=r"no waveform.*usrp-locked"):
         gsk.bursts_to_streams(gsk.frame_for(IDEAL))

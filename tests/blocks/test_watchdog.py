@@ -76,6 +76,13 @@ def test_a_block_that_loses_tags_or_samples_is_named(told, make, pattern):
     told(Group(SETTINGS).on_air(received={2: [make()]}), pattern)
 
 
+def test_nodes_joined_by_stock_channels_alone_are_told_of_bursts_to_streams(told):
+    group = Group(SETTINGS.replace(nodes=2))
+    for one, other in ((1, 2), (2, 1)):
+        group.graph.connect(group.nodes[one], channels.channel_model(), group.nodes[other])
+    told(group, "node 2 has had no samples.* Bursts to Streams")
+
+
 @pytest.mark.parametrize("wire", [(2, "keys", "console"), (1, "report", "console")])
 def test_the_console_names_the_port_that_it_waits_on(told, wire):
     told(Group(SETTINGS, 512, without=[wire]).on_air(), f"the console waits .* {wire[1]} port")

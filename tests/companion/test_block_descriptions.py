@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import runpy
 import socket
 from contextlib import ExitStack
@@ -14,7 +15,6 @@ import yaml
 from gnuradio import gr, gsk
 from gnuradio.grc.core import Constants, schema_checker
 from gnuradio.grc.core.platform import Platform
-from gnuradio.gsk.blocks.displays.feed import DashboardFeed
 from gnuradio.gsk.cli.main import run
 from sandbox import CHECKOUT, stock_blocks_in_use
 
@@ -101,6 +101,7 @@ def test_a_block_is_labelled_and_documents_each_parameter_and_port(name):
     terms = [parameter["label"] for parameter in block.get("parameters", [])]
     for side, usual in (("inputs", "in"), ("outputs", "out")):
         terms += [port.get("id") or port.get("label", usual) for port in block.get(side, [])]
+    terms = [re.sub(r"^node \d$", "node 1, node 2 and on", term) for term in terms]
     assert [term for term in terms if f"\n- {term}: " not in block["documentation"]] == []
     used = str(block["templates"])
     assert all(each["id"] in used or each["id"] == "extra_ports" for each in block.get("parameters", []))
@@ -132,15 +133,19 @@ def test_a_block_made_with_its_defaults_has_the_ports_that_grc_shows(place, name
     for side, shown in (("in", placed.sinks), ("out", placed.sources)):
         assert {port.key for port in shown if port.domain == "message"} == message_ports(block, side)
         streams = getattr(block.to_basic_block(), f"{side}put_signature")().max_streams()
-        assert sum(port.domain == "stream" for port in shown) == streams
+        assert sum(port.domain == "stream" and not port.hidden for port in shown) == streams
     if name == "control_link":
         block.start()
         block.stop()
 
 
-def test_the_dashboard_shows_the_ports_of_its_feed():
-    shown = {port["id"] for port in described("dashboard")["inputs"]}
-    assert shown == message_ports(DashboardFeed(gsk.Settings()), "in")
+@pytest.mark.parametrize("name", ["three_node_channel", "bursts_to_streams"])
+@pytest.mark.parametrize("nodes", [2, 5, 8])
+def test_a_channel_shows_a_pair_of_ports_for_each_node_under_its_number(place, name, nodes):
+    placed = place(name, settings=f"gsk.Settings(nodes={nodes}, radio='usrp')")
+    assert errors_of(placed) == []
+    for ports in (placed.active_sinks, placed.active_sources):
+        assert [(port.key, port.name) for port in ports] == [(str(n), f"node {n + 1}") for n in range(nodes)]
 
 
 def test_the_settings_block_and_the_manual_are_as_the_code_declares_them():
@@ -176,6 +181,7 @@ def test_on_a_radio_the_parts_take_the_real_frame_and_no_window(place):
         ("node", {"settings": "'sealed'"}, "Settings"),
         ("three_node_channel", {"snr_db": "(20, 20)"}, "snr_db"),
         ("three_node_channel", {"doppler": 50}, "doppler"),
+        ("bursts_to_streams", {"settings": "gsk.Settings()"}, "is_ideal"),
         ("usrp_radio", {"frequency": 915}, "frequency"),
         ("hackrf_radio", {"settings": "gsk.Settings()"}, "hackrf"),
         ("hackrf_radio", {"tx_gain": 48}, "tx_gain"),

@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+import yaml
+from gnuradio import gsk
 from gnuradio.gsk.cli.companion import command
-from sandbox import EXAMPLES, GSK, Sandbox, assert_equal_keys, stored_keys
+from sandbox import CHECKOUT, EXAMPLES, GSK, Sandbox, assert_equal_keys, stored_keys
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -47,12 +49,33 @@ def test_the_separate_blocks_agree_on_keys(box, scripts, options, raw_bits_per_b
     assert not any(key in done.stdout + done.stderr for key in keys)
 
 
-def test_the_group_reads_a_message_that_the_listener_only_hears(box, scripts):
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_every_example_fits_the_canvas_of_a_full_hd_screen(example):
+    corners = [block["states"]["coordinate"] for block in yaml.safe_load(example.read_text())["blocks"]]
+    assert [(x, y) for x, y in corners if not (0 <= x <= 1600 and 0 <= y <= 820)] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "nodes"), [("two_radios", 2), ("stock_channels", 3)])
+def test_an_example_ends_by_itself_without_a_warning_and_leaves_equal_keys(box, scripts, name, nodes):
+    done = box.run(sys.executable, scripts / f"{name}.py", "--out", "keys")
+    held = [list(gsk.KeyStore(folder).entries()) for folder in (box.folder / "keys").iterdir()]
+    first = {gsk.KeyStore(folder).take() for folder in (box.folder / "keys").iterdir()}
+    assert len(held) == nodes and len(first) == 1
+    assert done.stdout.endswith(f"equal at {nodes} nodes: {len(held[0])}\n") and done.stderr == ""
+
+
+def test_the_stock_example_has_no_channel_of_ours(scripts):
+    script = (scripts / "stock_channels.py").read_text()
+    assert script.count("channels.fading_model(") == 3 and "three_node_channel" not in script
+
+
+def test_the_group_reads_a_message_that_eve_only_hears(box, scripts):
     message = "Señal a las seis"
     done = box.run(sys.executable, scripts / "group_message.py", "--message", message, "--out", ".")
     assert_equal_keys(box.folder)
     assert sorted(re.findall(r"(.*) reads: (.*)", done.stdout)) == [("Node 2", message), ("Node 3", message)]
-    heard = bytes.fromhex(re.search(r"The listener hears: (\w+)", done.stdout)[1])
+    heard = bytes.fromhex(re.search(r"Eve hears: (\w+)", done.stdout)[1])
     assert len(heard) == 1 + 16 + 12 + len(message.encode()) + 16
     assert message.encode() not in heard
 
@@ -65,7 +88,13 @@ def test_without_a_key_the_message_stays_unsent_and_the_example_says_why(box, sc
 
 def test_the_dashboard_counts_equal_keys_and_follows_its_sliders(box, scripts):
     user = Path(__file__).with_name("dashboard_user.py")
-    box.run(sys.executable, user, PYTHONPATH=scripts, QT_QPA_PLATFORM="offscreen")
+    box.run(
+        sys.executable,
+        user,
+        CHECKOUT / "grc/gsk_dashboard.block.yml",
+        PYTHONPATH=scripts,
+        QT_QPA_PLATFORM="offscreen",
+    )
     keys = stored_keys(box.folder)
     common = min(map(len, keys))
     assert common and keys[0][:common] == keys[1][:common] == keys[2][:common]
@@ -83,6 +112,7 @@ def test_a_hardware_example_takes_the_node_number_and_has_no_frequency_of_its_ow
     node = calls["gsk.node"]
     assert (node["node"], node["source"], node["seed"]) == ("node", "'radio'", "None")
     assert calls["gsk.control_link"]["node"] == "node"
+    assert calls["gsk.Settings"]["nodes"] == "len(addresses.split(','))"
     assert calls["gsk.Settings"]["radio"] == repr(radio)
     assert calls[f"gsk.{radio}_radio"]["frequency"] == "frequency"
     assert re.search(r"def __init__\(self.* frequency=0,", script) and '"--node"' in script

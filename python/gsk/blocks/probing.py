@@ -149,9 +149,14 @@ class channel_estimator(Guarded, gr.sync_block):
         return status
 
     def _waits(self) -> list[Wait]:
-        if self._has_ended or not self._received:
+        if self._has_ended:
             return []
-        if self._reader.arrivals.is_cut_short:
+        if not self._received:
+            text = (
+                "has had no samples. Check that a Simulated Channel or a radio feeds its input. GNU Radio's "
+                "own channel blocks need a Bursts to Streams block between the nodes' outputs and them"
+            )
+        elif self._reader.arrivals.is_cut_short:
             text = (
                 "waits for samples that a block before its input holds back. A block there must keep the "
                 f"number of samples, and delay them by at most {MOST_DELAY}"

@@ -184,7 +184,8 @@ class BurstReader:
     def _untagged(self) -> InputError:
         return InputError(
             f"input {self._port} needs bursts with the tags {ports.LENGTH_TAG} and {ports.TX_TIME_TAG}. "
-            "Connect a transmitter to it. A block in between must pass tags on and keep the number of samples."
+            "Connect a transmitter to it. A block in between must pass tags on and keep the number of "
+            "samples."
         )
 
 
