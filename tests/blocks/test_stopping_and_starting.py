@@ -35,13 +35,14 @@ def interrupted(group, interruptions):
 @pytest.mark.parametrize(
     ("settings", "length"), [(IDEAL, 4096), pytest.param(MODELLED, 2048, marks=pytest.mark.slow)]
 )
-def test_an_interrupted_run_gives_the_very_keys_of_an_unbroken_one(settings, length):
+def test_an_interrupted_run_gives_the_very_keys_of_an_unbroken_one(capfd, settings, length):
     def materials(keys):
         return [key.material for key in keys]
 
     expected = materials(Group(settings, length).on_air().run())
     paced = Group(settings, length).on_air(received={1: [blocks.throttle(8, 1e9)]})
     assert materials(interrupted(paced, [lock_and_unlock, stop_and_start] * 4)) == expected != []
+    assert "buffer" not in "".join(capfd.readouterr())
 
 
 def test_a_block_may_be_put_into_the_path_while_the_flowgraph_is_locked():

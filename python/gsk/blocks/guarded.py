@@ -14,6 +14,7 @@ from gnuradio import gr
 from ..core.errors import GskError
 from . import pmt_codec, ports
 from .flowgraph import Flowgraph, flowgraph_starting
+from .streams import keep_outputs_wide
 from .watchdog import Wait
 
 WORK_DONE = -1
@@ -57,6 +58,7 @@ class Guarded:
 
     def stop(self) -> bool:
         self._flowgraph.watchdog.remove(self)
+        keep_outputs_wide(self)
         return True
 
     def _waits(self) -> list[Wait]:

@@ -29,6 +29,13 @@ def widen_outputs(block: Any, ports: int = 1, samples: int = 1 << 17) -> None:
         block.set_min_output_buffer(port, samples)
 
 
+def keep_outputs_wide(block: Any) -> None:
+    """GNU Radio notes a buffer's size as its maximum, and for that ignores the minimum at the next start."""
+    for port in range(block.to_basic_block().output_signature().max_streams()):
+        if block.max_output_buffer(port) >= block.min_output_buffer(port) > 0:
+            block.set_max_output_buffer(port, -1)
+
+
 class TimeTags:
     """Sample counts as UHD's (whole seconds, fraction). One float would not be sample-exact."""
 

@@ -12,7 +12,7 @@ from ..phy.signals import Samples
 from ..radios.usrp import Usrp
 from . import ports
 from .guarded import Guarded, MessageBlock
-from .streams import TimeTags, widen_outputs
+from .streams import TimeTags, keep_outputs_wide, widen_outputs
 
 _EVENTS = "async_msgs"
 _BUFFER_SECONDS = 0.25  # of received samples, to outlast a busy interpreter
@@ -54,7 +54,7 @@ class usrp_radio(gr.hier_block2):
         # By default each packet would be a call of the estimator.
         self._usrp.source.set_recv_timeout(0.1, False)
         self._usrp.source.set_max_noutput_items(round(_READ_SECONDS * rate))
-        self._late_bursts = _LateBursts()
+        self._late_bursts = _LateBursts(self._usrp.source)
         self.message_port_register_hier_out(ports.LATE)
         self.gains = self._usrp.gains
         sending, receiving = self._usrp.sink.get_samp_rate(), self._usrp.source.get_samp_rate()
@@ -104,10 +104,15 @@ class _Retimer(Guarded, gr.sync_block):
 class _LateBursts(MessageBlock):
     """Picks the late bursts out of the sink's events. Overflows need no such help: `rx_time` shows them."""
 
-    def __init__(self) -> None:
+    def __init__(self, source: Any) -> None:
         super().__init__("gsk_usrp_late_bursts", ports.LATE)
-        self.count = 0
+        self.count, self._source = 0, source
         self._listen(_EVENTS, self._on_event)
+
+    def stop(self) -> bool:
+        # GNU Radio tells the hierarchical block around us of no stop.
+        keep_outputs_wide(self._source)
+        return super().stop()
 
     def _on_event(self, message: Any) -> None:
         codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
