@@ -71,12 +71,13 @@ def on_stock_faders(seeds, sinusoids=32, length=1024):
 
 
 @pytest.mark.slow
-def test_one_fader_for_both_directions_gives_keys_also_across_a_restart():
-    with on_stock_faders([1], sinusoids=64, length=1024) as group:
+def test_one_fader_for_both_directions_gives_keys_also_after_a_restart():
+    with on_stock_faders([1], sinusoids=128, length=2048) as group:
         group.wait(lambda: group.taps[1].statuses)
         group.graph.lock()
         group.graph.unlock()
-        assert group.finish()
+        group.finish()
+    assert group.taps[1].reports[-1].keys
 
 
 @pytest.mark.parametrize(
