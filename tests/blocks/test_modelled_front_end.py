@@ -39,3 +39,9 @@ def test_numpy_scalars_serve_as_a_modelled_radios_parameters():
     frame = Frame("usrp", np.int8(2), facilitators=(), sample_rate=np.float32(1e6), period=np.float32(0.005))
     records = Rig(frame, Channel(np.int64(25)), blocks=np.uint16(10), seed=np.int64(1)).run()
     assert len(lost_blocks(records[2].link(1))) < 2
+
+
+def test_noise_that_passes_for_a_pilot_is_not_taken_for_an_unlocked_radio():
+    records = AirRig(Frame("usrp-locked", facilitators=()), Channel(snr_db=(25, 25, -30)), 512).run()
+    assert 480 < len(lost_blocks(records[2].link(3))) < 512
+    assert all("pilots from node 3" in status.problem for status in records[2].statuses)

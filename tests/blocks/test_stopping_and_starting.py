@@ -2,9 +2,13 @@
 
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from gnuradio import blocks, channels, gsk
+from gnuradio.gsk.blocks.streams import BurstReader, StreamWriter
+from gnuradio.gsk.phy.signals import Burst
 from group_rig import Group
 from sandbox import Sandbox
 
@@ -58,8 +62,39 @@ def test_a_block_may_be_put_into_the_path_while_the_flowgraph_is_locked():
     assert [bool(report.keys) for report in group.taps[2].reports] == [True] * 8
 
 
+class Port:
+    """A block's output and the next block's input, with the buffer between them."""
+
+    def __init__(self):
+        self.tags = []
+
+    def nitems_written(self, port):
+        return 0
+
+    nitems_read = nitems_written
+
+    def add_item_tag(self, port, offset, key, value):
+        self.tags.append(SimpleNamespace(offset=offset, key=key, value=value))
+
+    def get_tags_in_window(self, port, start, end):
+        return self.tags
+
+
+def test_on_a_real_radio_a_restart_drops_the_burst_under_way_and_sends_none_twice():
+    writer, reader = StreamWriter(1e6), BurstReader(1e6)
+    writer.extend(Burst(start, np.full(100, start, np.complex64)) for start in (1000, 2000, 3000))
+    sent = []
+    for room in (150, 1000):
+        writer.start(is_filtered=True)
+        port, buffer = Port(), np.zeros(room, np.complex64)
+        sent += reader.read(port, buffer[: writer.write(port, buffer)])
+    assert [(burst.start, *set(burst.samples)) for burst in sent] == [(1000, 1000), (3000, 3000)]
+
+
 STARTED = """
 from gnuradio import gsk
+from gnuradio.gsk.blocks.streams import BurstReader, StreamWriter
+from gnuradio.gsk.phy.signals import Burst
 from group_rig import Group
 def start():
     group = Group(gsk.Settings(nodes=2)).on_air().__enter__()

@@ -54,6 +54,7 @@ class VirtualClock(Guarded, gr.basic_block):
         for node in self._awaited:
             self._take(node, inputs[node - 1])
         if not any(self._writers) and not self._air.waiting_for():
+            self._awaited = []  # a long step is no wait
             for node, chunks in self._air.step().items():
                 self._writers[node - 1].extend(chunks)
         self._awaited = self._air.waiting_for()
