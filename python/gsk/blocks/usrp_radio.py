@@ -1,5 +1,6 @@
 """The block around a USRP."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -106,12 +107,14 @@ class _LateBursts(MessageBlock):
 
     def __init__(self, source: Any) -> None:
         super().__init__("gsk_usrp_late_bursts", ports.LATE)
-        self.count, self._source = 0, source
+        # This block outlives its flowgraph, and must not keep the radio open.
+        self.count, self._source = 0, weakref.ref(source)
         self._listen(_EVENTS, self._on_event)
 
     def stop(self) -> bool:
         # GNU Radio tells the hierarchical block around us of no stop.
-        keep_outputs_wide(self._source)
+        if (source := self._source()) is not None:
+            keep_outputs_wide(source)
         return super().stop()
 
     def _on_event(self, message: Any) -> None:
