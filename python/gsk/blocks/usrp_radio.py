@@ -71,6 +71,12 @@ class usrp_radio(gr.hier_block2):
         self.msg_connect(self._usrp.sink, _EVENTS, self._late_bursts, _EVENTS)
         self.msg_connect(self._late_bursts, ports.LATE, self, ports.LATE)
 
+    def disconnect_all(self) -> None:
+        """GNU Radio's own leaves the message ports connected, and they would keep the radio open."""
+        self.msg_disconnect(self._usrp.sink, _EVENTS, self._late_bursts, _EVENTS)
+        self.msg_disconnect(self._late_bursts, ports.LATE, self, ports.LATE)
+        self._impl.disconnect_all()
+
     @property
     def late(self) -> int:
         """Bursts that the radio has dropped so far."""
