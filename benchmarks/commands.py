@@ -1,14 +1,21 @@
 """Runs `gsk simulate` as a user does, in a process of its own."""
 
 import json
-import os
 import subprocess
 import sys
 from typing import Any, NamedTuple
 
 Row = tuple[str, str]
 """A measure, and its figure."""
-_COMMAND = [sys.executable, "-c", "from gnuradio.gsk.cli.main import main; main()"]
+
+# The kernel's account of a child's peak memory includes its parent's, so the child reads its own.
+_CHILD = """
+import pathlib, re, sys, time
+from gnuradio.gsk.cli.main import run
+run(sys.argv[1:])
+peak = re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]
+print("", time.process_time(), peak, file=sys.stderr)
+"""
 
 
 class Simulated(NamedTuple):
@@ -19,8 +26,7 @@ class Simulated(NamedTuple):
 
 
 def simulate(options: str) -> Simulated:
-    arguments = [*_COMMAND, "simulate", "--seed", "1", "--json", *options.split()]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        report = json.load(process.stdout)
-        usage = os.wait4(process.pid, 0)[2]
-    return Simulated(report, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+    arguments = [sys.executable, "-c", _CHILD, "simulate", "--seed", "1", "--json", *options.split()]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    seconds, kibibytes = map(float, done.stderr.split()[-2:])
+    return Simulated(json.loads(done.stdout), seconds, kibibytes * 1024 / 1e6)

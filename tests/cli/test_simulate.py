@@ -112,6 +112,7 @@ def test_each_kind_of_run_gives_a_key(simulate, options):
         ("--blocks 150", "too short"),
         ("--blocks 2000 --snr-db -4", "raise the SNR"),
         ("--blocks 2000 --snr-db 0", "syndrome took"),
+        ("--blocks 1000 --snr-db 6", "Raise the SNR"),
         ("--blocks 2000 --doppler 0", "too still"),
         ("--blocks 2000 --quantiser nearest", "levels are not uniform"),
     ],

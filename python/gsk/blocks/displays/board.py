@@ -100,7 +100,8 @@ class Board:
         """Why no key is coming, or else what the last epoch gave."""
         last = self.outcomes[-1] if self.outcomes else None
         if last and not last.reason:
-            return f"The last epoch of {last.blocks:,} blocks. A key takes {KEY_BITS} bits. {last.warning}"
+            gave = f"The last epoch gave {last.secret_bits:,} secret bits from {last.blocks:,} blocks."
+            return f"{gave} A key takes {KEY_BITS} bits. {last.warning}"
         problem = next((each.problem for _, each in sorted(self._statuses.items()) if each.problem), "")
         if last:
             return f"No key from the last epoch: {last.reason} {problem}"

@@ -133,7 +133,9 @@ def shortfall(
             "c_sum and the paper's index sets give the bits away. Use the sealed profile, or a narrower guard"
         )
         return took("consensus", ledger.consensus, advice)
-    if shared < ledger.raw // 12 and ledger.source_deficit < ledger.raw // 2:
+    # Several planes of a sample share far less than all their bits even at a good SNR.
+    least = ledger.raw // (12 if settings.rule.planes > 1 else 4)
+    if shared < least and ledger.source_deficit < ledger.raw // 2:
         advice = "the nodes' samples differ too much. Raise the SNR"
         if settings.matrix:
             advice = "a code of fixed rate cannot mend this mismatch. Use the adaptive code, or a guard"
