@@ -1,6 +1,6 @@
 """The parity that the codes need, and the speed of the decoder and the extractor beside their peers.
 
-Run it by itself, with `--quick` for a shorter run. docs/codes.md gives the method.
+Run it by itself, with `--quick` for a shorter run. docs/benchmarks.md gives the method.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Runs gr-gsk and its peers side by side, and prints the table of docs/benchmarks.md."""
+"""Runs gr-gsk and its peers side by side, and prints the figures of docs/benchmarks.md."""
 
 import argparse
 import importlib

@@ -44,8 +44,8 @@ def test_the_example_script_gives_all_three_nodes_the_same_keys_and_logs_none(tm
     "options",
     [
         ["--radio", "usrp-locked", "--epoch-blocks", "512", "--phase4", "air"],
-        ["--radio", "usrp", "--epoch-blocks", "1024"],
-        ["--radio", "hackrf", "--epoch-blocks", "1024"],
+        pytest.param(["--radio", "usrp", "--epoch-blocks", "1024"], marks=pytest.mark.slow),
+        pytest.param(["--radio", "hackrf", "--epoch-blocks", "1024"], marks=pytest.mark.slow),
     ],
     ids=lambda options: options[1],
 )
@@ -56,6 +56,7 @@ def test_separate_processes_make_keys_through_the_air_with_each_radio_model(tmp_
         assert f"the {options[1]} model, as its serial and frequency are unset" in bed.log("node1")
 
 
+@pytest.mark.slow
 def test_keys_resume_after_a_kill_of_each_process_and_a_pause_and_signals_stop_them_all(tmp_path):
     with Testbed(tmp_path, "--links", "3", "--snr-db", "30", "--epoch-blocks", "1024") as bed:
         for node in NODES:

@@ -255,8 +255,9 @@ def dial(port):
     return wait_until(attempt)
 
 
-def hears_nothing(connection):
-    with connection, suppress(ConnectionError):
+def hears_nothing(port):
+    """The tunnel may hang up even before the connection is made."""
+    with suppress(ConnectionError), dial(port) as connection:
         connection.sendall(b"secret")
         return connection.recv(100) == b""
     return True
@@ -274,7 +275,7 @@ def test_the_tls_example_carries_data_only_between_holders_of_one_key(bed):
             with listener.accept()[0] as receiver:
                 assert receiver.recv(100) == b"hello"
         tunnel(bed, "outsider", 3, "app2", other, far)
-        assert hears_nothing(dial(other))
+        assert hears_nothing(other)
 
     bed.processes["outsider"].kill()
     bed.processes["outsider"].wait()

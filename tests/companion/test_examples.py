@@ -86,6 +86,7 @@ def test_without_a_key_the_message_stays_unsent_and_the_example_says_why(box, sc
     assert "reads" not in done.stdout and "hears" not in done.stdout
 
 
+@pytest.mark.slow
 def test_the_dashboard_counts_equal_keys_and_follows_its_sliders(box, scripts):
     user = Path(__file__).with_name("dashboard_user.py")
     box.run(

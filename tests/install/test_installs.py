@@ -106,6 +106,7 @@ def test_pip_gives_the_import_the_command_the_blocks_and_a_key(box, source):
     assert box.run(python, "-c", NUMPY).stdout == box.run(SYSTEM_PYTHON, "-c", NUMPY).stdout
 
 
+@pytest.mark.slow
 def test_cmake_finds_the_right_python_passes_ctest_installs_and_uninstalls(box):
     clone, prefix = clone_with_new_subpackage(box), box.folder / "a prefix"
     wrong_python_first = f"{box.venv()}/bin:{box.environment['PATH']}"

@@ -32,7 +32,7 @@ def of_kind(heard, kind):
     return [each for each in heard if isinstance(each.message, kind)]
 
 
-@pytest.mark.parametrize("part", range(4))
+@pytest.mark.parametrize("part", [3, *(pytest.param(each, marks=pytest.mark.slow) for each in range(3))])
 def test_200_runs_from_0_to_35_db_end_in_equal_keys_or_none(part):
     """`run_on` raises if the nodes' keys differ."""
     with_keys = []

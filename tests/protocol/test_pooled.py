@@ -83,7 +83,7 @@ def test_a_real_channel_gets_pooled_unless_an_option_of_the_papers_chain_is_give
     assert Settings().profile == "sealed"
 
 
-@pytest.mark.parametrize("nodes", [2, 5, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("nodes", [2, *(pytest.param(each, marks=pytest.mark.slow) for each in (5, 8))])
 def test_a_full_mesh_reaches_three_quarters_of_half_its_nodes_times_a_link(nodes):
     run = run_on(independent(8000, links=nodes * (nodes - 1) // 2), nodes=nodes)
     assert 0.75 <= run.secret_bits / (nodes / 2 * 8000 * capacity(100)) <= 1
