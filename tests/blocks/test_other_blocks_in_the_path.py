@@ -57,11 +57,11 @@ def test_a_waveform_passes_a_wide_filter_and_a_narrow_one_is_named(caplog):
     assert "a filter before node 2's input" in caplog.text and "from 0.09 to 0.34" in caplog.text
 
 
-def on_stock_faders(seeds, sinusoids=32, length=1024):
+def on_stock_faders(seeds, sinusoids=32, length=1024, doppler=2e-5):
     """A fader for each seed. With two, each node has its own."""
     group = Group(MODELLED, length)
     streams, both = gsk.bursts_to_streams(gsk.frame_for(MODELLED)), blocks.add_cc()
-    faders = [channels.fading_model(sinusoids, 2e-5, False, 0, seed) for seed in seeds]
+    faders = [channels.fading_model(sinusoids, doppler, False, 0, seed) for seed in seeds]
     for fader in faders:
         group.graph.connect(both, fader)
     for port, node in enumerate(group.nodes.values()):
@@ -72,7 +72,7 @@ def on_stock_faders(seeds, sinusoids=32, length=1024):
 
 @pytest.mark.slow
 def test_one_fader_for_both_directions_gives_keys_also_after_a_restart():
-    with on_stock_faders([1], sinusoids=128, length=2048) as group:
+    with on_stock_faders([1], sinusoids=128, length=2048, doppler=4e-5) as group:
         group.wait(lambda: group.taps[1].statuses)
         group.graph.lock()
         group.graph.unlock()

@@ -56,6 +56,7 @@ FORMS = {
     "aligned with spaces": HEADER.replace(",", " ") + SPACED_ROWS,
     "title": 'Basement, 12" dish, run 3, Monday\n\n' + CLEAN,
     "comments": "# one\n% two\n" + CLEAN.replace("\n-63", '\n# door "opened\n-63'),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "comment that lists the columns": "# h13_at_3 h13_at_1 h12_at_2 h12_at_1\n" + CLEAN,
     "header behind #": "# " + CLEAN,
     "header behind # above spaces": "# " + HEADER + SPACED_ROWS,

@@ -63,7 +63,8 @@ class LinkLevels(SoftLevels):
         self._shifts: Floats = shifts
         super().__init__(self._posterior(np.arange(len(shifts)), shifts))
         if self._is_rough:
-            self.entropies += _CAUTION * np.exp(-(((self.entropies - _STEEPEST) / _STEEP_WIDTH) ** 2))
+            caution = _CAUTION * min(_PROBES / len(shifts), 1) ** 0.5  # more samples disclosed more
+            self.entropies += caution * np.exp(-(((self.entropies - _STEEPEST) / _STEEP_WIDTH) ** 2))
 
     def _posterior(self, rows: Indices, shift: float | Floats) -> Array:
         beliefs = np.zeros((len(rows), 1 << self._depths.max()), np.float32)

@@ -77,8 +77,8 @@ NO_DELIMITER = "\0"
 
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _MOST_LINES_ABOVE = 1000
-# A spreadsheet's #N/A or #DIV/0! in the first column is a cell.
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//)[#%/]*")
+# A spreadsheet's #N/A or #DIV/0! in the first column is a cell. A pasted code fence is no data.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```)[#%/`]*")
 _VERSION = re.compile(r"\W*trace[ _-]?version[\s:=,;\"]*(\d[\d.]{0,8})", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(r"[\d\s.,;|()eij+-]{7,}")
 _SPOILT_NUMBER = re.compile(r"^#[A-Z/0]+[!?]$|^(?:\S+ )?-\d")

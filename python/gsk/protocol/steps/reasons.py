@@ -136,7 +136,7 @@ def shortfall(
     # Several planes of a sample share far less than all their bits even at a good SNR.
     least = ledger.raw // (12 if settings.rule.planes > 1 else 4)
     if shared < least and ledger.source_deficit < ledger.raw // 2:
-        advice = "the nodes' samples differ too much. Raise the SNR"
+        advice = "the nodes' samples differ too much. Raise the SNR, or move more slowly"
         if settings.matrix:
             advice = "a code of fixed rate cannot mend this mismatch. Use the adaptive code, or a guard"
         return took("syndrome", ledger.syndrome, advice)

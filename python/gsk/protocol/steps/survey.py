@@ -184,7 +184,9 @@ def _disclosed(settings: Settings, description: Description, usable: Mask) -> Ma
     fewest = (
         _FEWEST_FOR_THE_PAPER if settings.rule.leaks or settings.initial_error_rate else _FEWEST_DISCLOSED
     )
-    count = min(max(math.isqrt(4 * strong), fewest), _MOST_DISCLOSED, strong // 4) // description.dims
+    # A pooled link goes on to learn its noise as it decodes, and a transform leaves little else to fit.
+    enough = math.isqrt((2 if settings.rule.pools and description.transformed else 4) * strong)
+    count = min(max(enough, fewest), _MOST_DISCLOSED, strong // 4) // description.dims
     # The blocks of one row of a rotation tie, so that a star loses fewer rows.
     rows = np.arange(len(levels)) // settings.stride
     order = spread_order(levels.size).reshape(levels.shape)[rows] + 2**32 // (2 * levels.size)
