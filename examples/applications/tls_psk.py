@@ -6,6 +6,7 @@ Whatever connects to the client's --accept then reaches the server's --connect.
 """
 
 import argparse
+import ctypes
 import os
 import re
 import shutil
@@ -22,7 +23,7 @@ def address(text: str) -> str:
 
 def in_memory(text: str) -> int:
     """A file for stunnel, so that the key is neither on a disk nor on a command line."""
-    descriptor = os.memfd_create("tls_psk", 0)
+    descriptor = ctypes.CDLL(None).memfd_create(b"tls_psk", 0)  # conda's Python lacks os.memfd_create
     os.fchmod(descriptor, 0o600)
     os.write(descriptor, text.encode())
     os.lseek(descriptor, 0, os.SEEK_SET)

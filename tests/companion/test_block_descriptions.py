@@ -40,7 +40,10 @@ def target_of(name):
 def place(tmp_path_factory):
     """Puts a block on an empty canvas."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache.json"))
+        # GNU Radio 3.10.5 reads the first, and 3.10.12 the second.
+        cache = str(tmp_path_factory.mktemp("grc") / "cache.json")
+        for name in ("CACHE_FILE", "CACHE_FILE_NAME"):
+            patch.setattr(Constants, name, cache, raising=False)
         platform = Platform(version=gr.version())
         platform.build_library([str(path) for path in (*stock_blocks_in_use(), *FILES.values())])
 

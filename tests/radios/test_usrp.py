@@ -38,7 +38,8 @@ def radio(driver, frame=FRAME, **settings):
 
 def overloads(method):
     """The (name, type) of each overload's parameters, from pybind11's docstring."""
-    found = re.findall(rf"{method.__name__}\(self: [^,)]*(.*)\) -> ", method.__doc__)
+    text = method.__doc__.replace("SupportsInt", "int").replace("SupportsFloat", "float")
+    found = re.findall(rf"{method.__name__}\(self: [^,)]*(.*)\) -> ", text)
     return [re.findall(r", (\w+): (?:[\w.]+\.)?(\w+)", parameters) for parameters in found]
 
 
