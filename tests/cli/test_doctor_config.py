@@ -19,6 +19,8 @@ class Clinic:
         self.usrp, self.hackrf = usrp_stand_in.Driver(), hackrf_stand_in.Device(131_072)
 
     def admit(self, radio="usrp", frequency="915e6"):
+        if radio == "hackrf" and not any("hackrf" in name.lower() for name in SoapySDR.listModules()):
+            pytest.skip("this SoapySDR has no HackRF module")
         self.bed = Testbed(self.folder, "--radio", radio)
         self.bed.name_radio("node1", frequency=frequency)
 

@@ -14,6 +14,7 @@ import usrp_stand_in
 import yaml
 from gnuradio import gr, gsk
 from gnuradio.grc.core import Constants, schema_checker
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 from gnuradio.gsk.cli.main import run
 from sandbox import CHECKOUT, stock_blocks_in_use
@@ -44,7 +45,12 @@ def place(tmp_path_factory):
         cache = str(tmp_path_factory.mktemp("grc") / "cache.json")
         for name in ("CACHE_FILE", "CACHE_FILE_NAME"):
             patch.setattr(Constants, name, cache, raising=False)
-        platform = Platform(version=gr.version())
+        wanted = (
+            {"install_prefix": gr.prefix()}
+            if "install_prefix" in inspect.signature(Config).parameters
+            else {}
+        )
+        platform = Platform(version=gr.version(), **wanted)
         platform.build_library([str(path) for path in (*stock_blocks_in_use(), *FILES.values())])
 
     def place(name, **values):

@@ -19,7 +19,7 @@ from gnuradio.gsk.formats.recordings.exports import ExportWriter, read_export
 from gnuradio.gsk.formats.recordings.samples import Recording, RecordingWriter
 from gnuradio.gsk.formats.recordings.spool import Origin
 from gnuradio.gsk.phy.signals import Chunk
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from recorded_files import exported, one_run
 from testbed import wait_until
@@ -184,6 +184,7 @@ def read_with(sound, path, data):
 
 
 @given(st.integers(0, 2), st.floats(0, 1))
+@example(index=2, share=0.01)
 def test_a_file_cut_anywhere_is_called_truncated(sound, index, share):
     path, data = list(sound.items())[index]
     with pytest.raises(InputError, match=f"{path.name} is truncated"):

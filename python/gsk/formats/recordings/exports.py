@@ -70,7 +70,7 @@ def _parse_header(path: Path, line: bytes) -> tuple[Origin, int]:
     except (ValueError, RecursionError):
         header = None
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
-        if not line or _FORMAT.encode() in line:
+        if _FORMAT.encode() in line or json.dumps({"format": _FORMAT}).encode().startswith(line):
             raise InputError(f"{path} is truncated or damaged: its header is not whole")
         raise InputError(
             f"{path} is neither a node's recording (.sigmf-meta) nor its export ({SUFFIX}). "
