@@ -111,3 +111,11 @@ def test_the_ranks_of_a_short_ideal_source_are_not_taken_for_a_pattern():
         readings = rayleigh(np.random.default_rng(seed), 70, 9)
         analysis, lost = nominal(readings, np.zeros(70)), np.zeros(readings.shape, bool)
         assert judge(analysis, np.full(readings.shape, 5), lost, {}).causes["pattern"] == 0
+
+
+def test_independent_flat_links_behind_equal_delays_are_not_taken_for_alike():
+    rng, delay = np.random.default_rng(1), np.exp(1j * np.arange(5))
+    one, other = (rayleigh(rng, 512, 1) * delay + 0.03 * rayleigh(rng, 512, 5) for _ in range(2))
+    analysis, depths = analyse(one, np.ones(512, bool), 2, Randomness(1)), np.zeros((512, 5), int)
+    depths[:, 0] = 5
+    assert judge(analysis, depths, np.zeros((512, 5), bool), {"links": [other]}).causes["links"] < 30

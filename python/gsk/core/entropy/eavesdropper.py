@@ -89,10 +89,10 @@ def _tracked(link: Array, ours: Array, readings: Array, shift: int) -> tuple[flo
         theirs = _probe(readings)
     best = float(np.vdot(theirs, ours).real) if power else 0.0
     phases = np.zeros(rows)
+    # Other rows show what chance gives. A conjugate would not: on a flat channel it has another phase slope.
+    elsewhere = np.roll(theirs, rows // 3, axis=0)
     for width in (1, 9, 65, 513):
-        (fit, angles), (by_chance, _) = (
-            _phase_track(ours, each, width) for each in (theirs, _unrelated(theirs))
-        )
+        (fit, angles), (by_chance, _) = (_phase_track(ours, each, width) for each in (theirs, elsewhere))
         if fit > max(best, 1.5 * by_chance) + 6 * math.sqrt(ours.size):
             best, phases = fit, angles
     return best, readings * np.exp(1j * phases)[:, None] if phases.any() else readings
