@@ -11,7 +11,7 @@ from click.core import ParameterSource
 
 from ..core.errors import InputError
 from ..core.radio_specs import RADIOS
-from ..core.settings import CODES, for_rooms
+from ..core.settings import for_rooms, names_file
 from ..formats import files
 from ..net.addresses import Address, parse_address
 from ..net.transport import new_credentials
@@ -76,7 +76,7 @@ def command(folder: Path, port_base: int, hosts: str | None, add_certificates: b
         f"credentials/{each.owner}/{FILE_NAME}": each.encoded() for each in new_credentials(resolved.nodes)
     }
     contents |= _certificates([[address.host] for address in addresses])
-    if given.get("code", CODES[0]) not in CODES:
+    if names_file(given.get("code")):
         contents[_CODE_FILE], given["code"] = Path(given["code"]).read_bytes(), _CODE_FILE
     for node in resolved.topology.nodes:
         contents[f"{party(node)}.toml"] = templates.node_file(node, addresses, air, given).encode()

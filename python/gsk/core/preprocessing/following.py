@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import fft
 from scipy.optimize import least_squares
 
 from ..arrays import Array, Floats, Mask
@@ -68,15 +67,8 @@ def _amplitudes_later(amplitudes: Floats, fraction: float) -> Floats:
     """By way of the power, whose spectrum ends at twice the Doppler shift. An amplitude's never ends."""
     means = np.maximum(mean_of(amplitudes**2), 1e-300)
     powers = amplitudes**2 / means - 1
-    powers = _later(transform.filled(powers, transform.eigenmodes(powers)[1]), fraction).real
+    powers = transform.later(transform.filled(powers, transform.eigenmodes(powers)[1]), fraction).real
     return np.sqrt(np.maximum(powers + 1, 0) * means)
-
-
-def _later(series: Array, fraction: float) -> Array:
-    """A fraction of a row later."""
-    spectrum = fft.fft(np.vstack([series, series[::-1]]), axis=0)
-    turns = np.exp(2j * np.pi * fraction * fft.fftfreq(len(spectrum)))[:, None]
-    return fft.ifft(spectrum * turns, axis=0)[: len(series)]
 
 
 def _guess(readings: Array, target: "_Target") -> tuple[Analysis, float, Floats]:
@@ -269,7 +261,7 @@ def _aligned(modes: Array, fixed: Array, target: _Target) -> tuple[Array, float,
     )
 
     def moved(fraction: float, drift: Floats) -> Array:
-        series = _later(modes, fraction) if fraction else modes
+        series = transform.later(modes, fraction) if fraction else modes
         if drift.any():
             series = (series + fixed) * np.exp(1j * (drift @ shapes[: len(drift)]))[:, None]
             series = series - mean_of(series)

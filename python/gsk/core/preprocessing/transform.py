@@ -27,6 +27,13 @@ def inverse_dct(components: Array) -> Array:
     return fft.idct(components, norm="ortho", axis=0)
 
 
+def later(series: Array, fraction: float) -> Array:
+    """A fraction of a row later."""
+    spectrum = fft.fft(np.vstack([series, series[::-1]]), axis=0)
+    turns = np.exp(2j * np.pi * fraction * fft.fftfreq(len(spectrum)))[:, None]
+    return fft.ifft(spectrum * turns, axis=0)[: len(series)]
+
+
 def standardised(readings: Array, dims: int, rng: Randomness | None = None) -> Array:
     """Each tone without its fixed part and its radio's gain: complex values, or the ranks of amplitudes.
 

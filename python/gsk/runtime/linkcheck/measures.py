@@ -10,6 +10,7 @@ from ...core.arrays import Complexes, Floats, Indices
 from ...core.batches import Estimates, cut, span
 from ...core.preprocessing.cleaning import DB_PER_NEPER, interpolated
 from ...core.preprocessing.reciprocity import amplitude_likeness, phase_likeness
+from ...core.preprocessing.transform import later
 from ...core.radio_specs.base import Gain, Gains
 from ...phy.rx.collector import Status, decibels
 from ...protocol.messages import Readings
@@ -157,10 +158,7 @@ def measure_link(
 
 def _later(values: Complexes, blocks: float) -> Complexes:
     """The amplitudes that fraction of a block later, as far as the probing's rate can tell them."""
-    amplitudes = interpolated(np.abs(values))
-    spectrum = fft.rfft(np.vstack([amplitudes, amplitudes[::-1]]), axis=0)
-    turns = np.exp(2j * np.pi * blocks * fft.rfftfreq(2 * len(values)))
-    return np.where(np.isfinite(values), fft.irfft(spectrum * turns[:, None], axis=0)[: len(values)], np.nan)
+    return np.where(np.isfinite(values), later(interpolated(np.abs(values)), blocks).real, np.nan)
 
 
 def _fading_share(values: Complexes, noise: float) -> float:
